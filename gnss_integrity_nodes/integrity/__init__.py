@@ -1,0 +1,1 @@
+"""From an estimate to its protection levels and status."""

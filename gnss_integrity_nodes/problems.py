@@ -1,0 +1,27 @@
+"""Bad input: an error when the run cannot go on, and a counted warning when it can."""
+
+import logging
+from collections import Counter
+
+_log = logging.getLogger(__name__)
+
+
+class InputError(Exception):
+    """A fault in what the user gave. Its text is one line that names the file, the place and the cause."""
+
+
+class Skipped:
+    """Counts the records that readers had to pass over, and warns of the first of each kind."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[tuple[str, str]] = Counter()  # by source and kind
+
+    def damaged(self, source: str, place: str, cause: str) -> None:
+        """A record that could not be read, such as `damaged("a.obs", "line 12", "the epoch is cut short")`."""
+        if not self.counts[source, "damaged records"]:
+            _log.warning("%s, %s: %s; the record is skipped", source, place, cause)
+        self.counts[source, "damaged records"] += 1
+
+    def unsupported(self, source: str, kind: str, count: int = 1) -> None:
+        """Sound records that the project does not use, such as `unsupported("a.obs", "SBAS observations")`."""
+        self.counts[source, kind] += count
