@@ -1,0 +1,1 @@
+"""The `gnss-integrity` command."""

@@ -1,0 +1,67 @@
+"""Parses the command line, runs one subcommand, and turns bad input into one line."""
+
+import argparse
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from gnss_integrity_nodes import __version__
+from gnss_integrity_nodes.problems import InputError
+
+# Each is a module of this package, with HELP, add_arguments(parser) and run(arguments).
+COMMANDS = ("solve",)
+
+_PROGRAM = "gnss-integrity"
+_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # The matrices are small, so threads only cost time. NumPy reads these when a subcommand first imports it.
+    for variable in _THREAD_VARIABLES:
+        os.environ.setdefault(variable, "1")
+    logging.basicConfig(format=f"{_PROGRAM}: warning: %(message)s", level=logging.WARNING)
+    earlier_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwinds, and so cleans up
+    try:
+        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+    except InputError as error:
+        return _fail(str(error))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
+        return 1
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except KeyboardInterrupt:
+        print(f"{_PROGRAM}: interrupted", file=sys.stderr)
+        return 130
+    finally:
+        signal.signal(signal.SIGTERM, earlier_handler)
+
+
+def _dispatch(words: list[str]) -> int:
+    if words and words[0] in COMMANDS:
+        command = import_module(f"{__package__}.{words[0]}")  # the others' libraries stay unloaded
+        parser = _Parser(prog=f"{_PROGRAM} {words[0]}", description=command.HELP, allow_abbrev=False)
+        command.add_arguments(parser)
+        return int(command.run(parser.parse_intermixed_args(words[1:])))
+    parser = _Parser(prog=_PROGRAM, description="GNSS positions with protection levels.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"{_PROGRAM} {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name in COMMANDS:
+        commands.add_parser(name, help=import_module(f"{__package__}.{name}").HELP)
+    parser.parse_args(words)
+    parser.print_help(sys.stderr)
+    return 2
+
+
+def _fail(message: str) -> int:
+    print(f"{_PROGRAM}: error: {' '.join(message.splitlines())}", file=sys.stderr)
+    return 1

@@ -1,0 +1,59 @@
+"""Options that several subcommands have, and what they stand for."""
+
+import argparse
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+from gnss_integrity_nodes.estimation.settings import EstimatorSettings
+from gnss_integrity_nodes.integrity.settings import IntegritySettings
+from gnss_integrity_nodes.settings.loading import load_settings, parse_assignments
+from gnss_integrity_nodes.simulation.faults import FAULTS
+
+Number = TypeVar("Number", int, float)
+
+
+def at_least(minimum: Number) -> Callable[[str], Number]:
+    """An option's type: a finite number of the minimum's own kind."""
+
+    def number(text: str) -> Number:
+        value = type(minimum)(text)
+        if not minimum <= value < math.inf:
+            raise argparse.ArgumentTypeError(f"{text} must be {minimum:g} or more")
+        return value
+
+    return number
+
+
+def add_method_option(parser: argparse.ArgumentParser) -> None:
+    declared = EstimatorSettings.declarations()["method"]
+    parser.add_argument("--method", metavar="NAME", help=f"{', '.join(declared.choices)} (default: {declared.default})")
+
+
+def add_settings_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", type=Path, metavar="FILE", help="settings, as flat YAML or a ROS parameter file")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="NAME=VALUE", help="one setting, over the file's; repeatable"
+    )
+
+
+def add_fault_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--inject",
+        action="append",
+        default=[],
+        metavar="FAULT",
+        help=f"add a fault ({', '.join(FAULTS)}), such as step:satellites=G05,size_m=30,start_s=60; repeatable",
+    )
+    parser.add_argument("--seed", type=at_least(0), default=0, metavar="N", help="of the random numbers (default: 0)")
+
+
+def add_out_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder for the results")
+
+
+def chosen_settings(arguments: argparse.Namespace, method: str | None) -> tuple[EstimatorSettings, IntegritySettings]:
+    overrides = parse_assignments(arguments.set) | ({"method": method} if method else {})
+    estimator, integrity = load_settings(arguments.config, overrides, (EstimatorSettings, IntegritySettings))
+    return estimator, integrity

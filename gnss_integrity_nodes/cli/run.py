@@ -1,0 +1,156 @@
+"""What solve, replay and compare share: a drive's options, its records, and the writing of its results."""
+
+import argparse
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from gnss_integrity_nodes.cli import options
+from gnss_integrity_nodes.evaluation.history import History
+from gnss_integrity_nodes.evaluation.metrics import LABELS, figure_text, metrics
+from gnss_integrity_nodes.formats.drive import Drive, read_drive
+from gnss_integrity_nodes.formats.output_folder import create_text, staged, write_summary
+from gnss_integrity_nodes.formats.solution_exports import KmlWriter, NmeaWriter, PosWriter
+from gnss_integrity_nodes.formats.solution_table import SolutionRow, SolutionWriter, TableWriter
+from gnss_integrity_nodes.formats.truth import read_truth
+from gnss_integrity_nodes.pipeline import Record, excerpt
+from gnss_integrity_nodes.problems import InputError, Skipped
+from gnss_integrity_nodes.simulation.faults import Injector, parse_fault
+from gnss_integrity_nodes.solution import Solution
+
+
+_WRITERS = {
+    "solution.csv": TableWriter,
+    "solution.pos": PosWriter,
+    "solution.kml": KmlWriter,
+    "solution.nmea": NmeaWriter,
+}
+
+
+def add_drive_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inputs", nargs="+", type=Path, metavar="INPUT", help="a drive's files, in any order, or their folder"
+    )
+    options.add_out_option(parser)
+    options.add_settings_options(parser)
+    parser.add_argument("--truth", type=Path, metavar="FILE", help="a reference track to score against")
+    options.add_fault_options(parser)
+    parser.add_argument(
+        "--start", type=options.at_least(0.0), default=0.0, metavar="S", help="seconds to skip after the first epoch"
+    )
+    parser.add_argument(
+        "--duration", type=options.at_least(0.0), default=math.inf, metavar="S", help="seconds to process"
+    )
+
+
+def add_run_arguments(parser: argparse.ArgumentParser) -> None:
+    add_drive_arguments(parser)
+    options.add_method_option(parser)
+
+
+class Run:
+    """One method on one drive. Making it checks the settings, the faults, the truth and the inputs' headers."""
+
+    def __init__(self, arguments: argparse.Namespace, method: str | None = None) -> None:
+        self.arguments = arguments
+        self.estimator_settings, self.integrity_settings = options.chosen_settings(
+            arguments, method or arguments.method
+        )
+        self.injector = Injector([parse_fault(text) for text in arguments.inject], arguments.seed)
+        self.skipped = Skipped()
+        self.drive: Drive = read_drive(arguments.inputs, self.skipped)
+        self.history = History(read_truth(arguments.truth, self.skipped) if arguments.truth else None)
+        self.title = ", ".join(path.resolve().name for path in arguments.inputs)
+        self.input_paths = [*arguments.inputs, *filter(None, (arguments.truth, arguments.config))]
+
+    def records(self) -> Iterator[Record]:
+        """What the estimator is to get: the chosen span, with the faults in it."""
+        return excerpt(self.injector.apply(self.drive), self.arguments.start, self.arguments.duration)
+
+    def finish(self, solutions: Iterable[Solution]) -> int:
+        """Consumes the solutions, replaces the results, prints the summary, and returns the exit status."""
+        with staged(self.arguments.out, self.input_paths) as scratch:
+            self.record(solutions, {scratch / name: writer for name, writer in _WRITERS.items()})
+            summary = self.summary()
+            write_summary(scratch, summary)
+        print_table({self.estimator_settings.method: summary["metrics"]})
+        self.print_notes()
+        return 0
+
+    def record(self, solutions: Iterable[Solution], files: Mapping[Path, type[SolutionWriter]]) -> None:
+        """Streams the solutions into the files and the history."""
+        with ExitStack() as stack:
+            writers = [writer(stack.enter_context(create_text(path)), self.title) for path, writer in files.items()]
+            for solution in with_progress(solutions, self.estimator_settings.method, self._progress):
+                row = SolutionRow.of(solution)
+                for writer in writers:
+                    writer.add(row)
+                self.history.add(solution)
+            for writer in writers:
+                writer.end()
+        if not len(self.history):
+            raise InputError(f"{self.title}: no epoch of observations")
+        self.history.require_overlap(str(self.arguments.truth))
+
+    def summary(self) -> dict[str, Any]:
+        arguments, first_time = self.arguments, self.history.first_time
+        return {
+            "inputs": [str(path) for path in arguments.inputs],
+            "truth": str(arguments.truth) if arguments.truth else None,
+            "start_s": arguments.start,
+            "duration_s": arguments.duration,
+            "first_epoch": {"gps_week": first_time.week, "gps_tow": first_time.tow_s} if first_time else None,
+            "seed": arguments.seed,
+            "faults": [
+                {"kind": fault.kind, **asdict(fault), "struck": sorted(struck)}
+                for fault, struck in zip(self.injector.faults, self.injector.struck, strict=True)
+            ],
+            "skipped": [
+                {"source": source, "kind": kind, "count": count}
+                for (source, kind), count in self.skipped.counts.items()
+            ],
+            "settings": asdict(self.estimator_settings) | asdict(self.integrity_settings),
+            "metrics": metrics(self.history),
+        }
+
+    def notes(self) -> list[str]:
+        """What a reader of the figures has to know about the input."""
+        notes = [
+            f"Injected {text}: {' '.join(sorted(struck)) or 'it struck no satellite'}"
+            for text, struck in zip(self.arguments.inject, self.injector.struck, strict=True)
+        ]
+        return notes + [f"Skipped in {source}: {count} {kind}" for (source, kind), count in self.skipped.counts.items()]
+
+    def print_notes(self) -> None:
+        print(*self.notes(), f"Results are in {self.arguments.out}", sep="\n")
+
+    def _progress(self) -> float:
+        elapsed_share = self.history.elapsed_s / self.arguments.duration
+        return max(self.drive.progress, elapsed_share)
+
+
+def with_progress(solutions: Iterable[Solution], label: str, share: Callable[[], float]) -> Iterator[Solution]:
+    """Shows a bar on a terminal, and nothing in a log."""
+    if not sys.stderr.isatty():
+        yield from solutions
+        return
+    from tqdm.contrib.logging import tqdm_logging_redirect
+
+    layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}<{remaining}"
+    with tqdm_logging_redirect(total=1.0, desc=label, bar_format=layout, leave=False, miniters=0) as bar:
+        for solution in solutions:
+            yield solution
+            bar.update(min(share(), 1.0) - bar.n)
+
+
+def print_table(columns: Mapping[str, Mapping[str, float]]) -> None:
+    """Metrics, with a column for each name."""
+    keys = next(iter(columns.values()))
+    rows = [["", *columns]] + [[LABELS[key], *(figure_text(each[key]) for each in columns.values())] for key in keys]
+    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    for label, *cells in rows:
+        print(label.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")

@@ -1,0 +1,1 @@
+"""Solutions judged against truth: metrics, the report and campaigns."""

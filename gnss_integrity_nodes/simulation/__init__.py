@@ -1,0 +1,1 @@
+"""Simulated drives, and faults to inject into any drive."""
