@@ -35,3 +35,10 @@ def rotation_enu_ecef(latitude_rad: float, longitude_rad: float) -> Floats:
 
 def rotation_enu_ecef_at(position_ecef_m: Floats) -> Floats:
     return rotation_enu_ecef(*geodetic_from_ecef(position_ecef_m)[:2])
+
+
+def near_the_ground(position_ecef_m: Floats) -> bool:
+    """False for NaN, and for a place that no vehicle reaches."""
+    x_m, y_m, z_m = position_ecef_m
+    scaled_radius_m = math.hypot(x_m, y_m, z_m * _WGS84.semimajor_axis / _WGS84.semiminor_axis)
+    return bool(-3e3 < scaled_radius_m - _WGS84.semimajor_axis < 30e3)

@@ -1,0 +1,75 @@
+"""The one object that takes an epoch and returns an estimate, offline and in the nodes."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from gnss_integrity_nodes.arrays import Floats
+from gnss_integrity_nodes.estimation.methods import METHODS
+from gnss_integrity_nodes.estimation.settings import EstimatorSettings
+from gnss_integrity_nodes.estimation.snapshot import rough_position
+from gnss_integrity_nodes.gnss.corrections import correct_ranges
+from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
+from gnss_integrity_nodes.gnss.geodesy import near_the_ground
+from gnss_integrity_nodes.gnss.navigation import Navigation
+from gnss_integrity_nodes.gnss.observations import ObservationEpoch
+from gnss_integrity_nodes.gnss.time import GpsTime
+from gnss_integrity_nodes.solution import Estimate
+
+_log = logging.getLogger(__name__)
+_STALE_S = 5.0  # after this long with no position, the vehicle may be anywhere
+
+
+class Estimator:
+    def __init__(self, settings: EstimatorSettings) -> None:
+        self._settings = settings
+        self._navigation = Navigation()
+        self.reset()
+
+    def reset(self) -> None:
+        """Forgets the drive so far, and keeps the navigation data."""
+        self._solver = METHODS[self._settings.method](self._settings)
+        self._time: GpsTime | None = None
+        self._near_ecef_m: Floats | None = None
+        self._near_time = GpsTime(0, 0.0)
+
+    def add_navigation(self, record: NavigationRecord) -> None:
+        self._navigation.add(record)
+
+    def update(self, epoch: ObservationEpoch) -> Estimate:
+        if self._time is not None and epoch.time == self._time:
+            return self._no_position(epoch, "the epoch repeats the previous one's time")
+        if self._time is not None and epoch.time < self._time:
+            self.reset()
+            self._time = epoch.time
+            return self._no_position(epoch, "time ran backwards; starting again")
+        self._time = epoch.time
+        try:
+            return self._solve(epoch)
+        except (RuntimeError, ArithmeticError, np.linalg.LinAlgError) as error:  # gtsam raises RuntimeError
+            cause = str(error).strip().partition("\n")[0]
+            _log.warning("the solver failed at %s (%s); starting again", epoch.time, cause)
+            self.reset()
+            return self._no_position(epoch, "the solver failed; starting again")
+
+    def _solve(self, epoch: ObservationEpoch) -> Estimate:
+        epoch = epoch.select(np.isin(epoch.satellite.astype("U1"), list(self._settings.systems)))
+        if epoch.time - self._near_time > _STALE_S:
+            rough_ecef_m = rough_position(correct_ranges(epoch, self._navigation, None))
+            self._near_ecef_m = self._near_ecef_m if rough_ecef_m is None else rough_ecef_m
+        ranges = correct_ranges(epoch, self._navigation, self._near_ecef_m)
+        if self._near_ecef_m is None:
+            waiting = len(set(epoch.satellite)) >= 4 > len(set(ranges.satellite))
+            return self._no_position(epoch, "waiting for ephemerides" if waiting else "too few satellites")
+        estimate = self._solver.update(ranges, self._near_ecef_m)
+        if estimate.mode is not None:
+            if not near_the_ground(estimate.position_ecef_m):
+                raise ArithmeticError("the position left the Earth")
+            self._near_ecef_m, self._near_time = estimate.position_ecef_m, epoch.time
+        elif len(epoch) and not len(ranges):
+            return replace(estimate, note="waiting for ephemerides")
+        return estimate
+
+    def _no_position(self, epoch: ObservationEpoch, note: str) -> Estimate:
+        return Estimate(epoch.time, self._settings.method, note=note)

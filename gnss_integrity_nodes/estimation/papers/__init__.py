@@ -1,0 +1,1 @@
+"""The published methods, composed of a few shared parts."""

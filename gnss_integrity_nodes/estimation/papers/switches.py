@@ -1,0 +1,95 @@
+"""Switch variables and the chi-square test factor of Xia, Wen and Hsu 2024, with one switch vector for each epoch."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from gnss_integrity_nodes.arrays import Floats
+from gnss_integrity_nodes.estimation.papers.graph import Node, window_threshold
+from gnss_integrity_nodes.estimation.papers.pseudoranges import Pseudoranges
+from gnss_integrity_nodes.estimation.settings import EstimatorSettings
+from gnss_integrity_nodes.estimation.window import Key, Slot, Window, linear_factor, nonlinear_factor
+
+_ITERATIONS = 4
+_LOWEST = 1e-4  # a switch never quite reaches 0, from where it could not return
+
+
+def clamped(variable: Floats) -> tuple[Floats, Floats]:
+    """The switches within [0, 1], and their derivative by the variable."""
+    switch = np.minimum(np.maximum(variable, _LOWEST), 1.0)
+    return switch, (switch == variable).astype(float)
+
+
+def switchable_pseudoranges(pseudoranges: Pseudoranges, state: Floats, variable: Floats) -> tuple[Floats, list[Floats]]:
+    """Equation 5."""
+    switch, slope = clamped(variable)
+    residual = pseudoranges.residual(state)
+    return switch * residual, [-switch[:, None] * pseudoranges.design, np.diag(slope * residual)]
+
+
+def chi_square_test(residual: Floats, threshold: float, hinge: bool, *variables: Floats) -> tuple[Floats, list[Floats]]:
+    """Equations 13 and 27. As in the paper's figure 2 it joins the switches alone, so it cannot push a position."""
+    switch, slope = clamped(np.concatenate(variables))
+    statistic = max(float(np.linalg.norm(switch * residual)), 1e-9)
+    active = float(statistic > threshold or not hinge)
+    gradient = (active * slope * switch * residual**2 / statistic)[None]
+    ends = np.cumsum([len(variable) for variable in variables]).tolist()
+    blocks = [gradient[:, end - len(variable) : end] for end, variable in zip(ends, variables, strict=True)]
+    return np.array([active * (statistic - threshold)]), blocks
+
+
+class Switches:
+    def __init__(self, settings: EstimatorSettings, *, chi_square: bool) -> None:
+        self._settings = settings
+        self._chi_square = chi_square
+        self._keys: dict[Node, Key] = {}
+        self._test: Slot | None = None
+        self._latest: Node | None = None  # of the previous epoch, if that had signals
+
+    def attach(self, window: Window, node: Node) -> None:
+        count = len(node.switch)
+        previous = self._latest
+        same = np.zeros((count, 0), bool) if previous is None else _same_satellite(node, previous)
+        now, before = np.nonzero(same)
+        if previous is not None:
+            node.switch[now] = previous.switch[before]
+        key = self._keys[node] = window.new_variable(node.switch)
+        window.add(nonlinear_factor([node.key, key], count, partial(switchable_pseudoranges, node.pseudoranges)))
+        prior = np.eye(count) / self._settings.switch_prior_sigma
+        window.add(linear_factor([(key, prior)], prior.diagonal()))
+        if previous is not None and len(now):
+            terms = [(self._keys[previous], -np.eye(len(previous.switch))[before]), (key, np.eye(count)[now])]
+            window.add(linear_factor(terms, np.zeros(len(now))))
+
+    def solve(self, window: Window, nodes: Sequence[Node]) -> None:
+        self._keys = {node: self._keys[node] for node in nodes if node in self._keys}
+        self._latest = nodes[-1] if nodes[-1] in self._keys else None
+        # The test spans the window, so it has to go before the oldest epoch is marginalised.
+        self._remove_test(window)
+        window.solve()
+        for _ in range(_ITERATIONS - 1):
+            if self._chi_square:
+                self._renew_test(window, nodes)
+            window.solve()
+        for node, key in self._keys.items():
+            node.switch = clamped(window.value(key))[0]
+
+    def _remove_test(self, window: Window) -> None:
+        if self._test is not None:
+            window.remove(self._test)
+        self._test = None
+
+    def _renew_test(self, window: Window, nodes: Sequence[Node]) -> None:
+        self._remove_test(window)
+        threshold = window_threshold(nodes, self._settings.false_alarm_rate)
+        if not math.isnan(threshold):
+            residual = np.concatenate([node.residual(window) for node in self._keys])
+            error = partial(chi_square_test, residual, threshold, self._settings.chi_square_hinge)
+            self._test = window.add(nonlinear_factor(list(self._keys.values()), 1, error))
+
+
+def _same_satellite(node: Node, previous: Node) -> Floats:
+    now, before = (each.pseudoranges.ranges.satellite[each.pseudoranges.visible] for each in (node, previous))
+    return np.asarray(now[:, None] == before)
