@@ -9,7 +9,8 @@ from typing import TypeVar
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.settings.loading import load_settings, parse_assignments
-from gnss_integrity_nodes.simulation.faults import FAULTS
+from gnss_integrity_nodes.simulation.faults import FAULTS, Injector
+from gnss_integrity_nodes.simulation.settings import SimulationSettings
 
 Number = TypeVar("Number", int, float)
 
@@ -57,3 +58,29 @@ def chosen_settings(arguments: argparse.Namespace, method: str | None) -> tuple[
     overrides = parse_assignments(arguments.set) | ({"method": method} if method else {})
     estimator, integrity = load_settings(arguments.config, overrides, (EstimatorSettings, IntegritySettings))
     return estimator, integrity
+
+
+def add_simulation_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the simulated drive")
+    for name, declared in SimulationSettings.declarations().items():
+        stem, _, unit = name.rpartition("_")
+        choices = f" One of {', '.join(declared.choices)}." if declared.choices else ""
+        group.add_argument(
+            f"--{(stem or name).replace('_', '-')}",
+            dest=name,
+            metavar=unit.upper(),
+            help=f"{declared.description}{choices} (default: {declared.default})",
+        )
+
+
+def chosen_simulation(arguments: argparse.Namespace) -> SimulationSettings:
+    given = {name: value for name in SimulationSettings.declarations() if (value := getattr(arguments, name))}
+    settings: SimulationSettings = load_settings(None, given, [SimulationSettings])[0]
+    return settings
+
+
+def fault_notes(arguments: argparse.Namespace, injector: Injector) -> list[str]:
+    return [
+        f"Injected {text}: {' '.join(sorted(struck)) or 'it struck no satellite'}"
+        for text, struck in zip(arguments.inject, injector.struck, strict=True)
+    ]

@@ -22,7 +22,6 @@ from gnss_integrity_nodes.problems import InputError, Skipped
 from gnss_integrity_nodes.simulation.faults import Injector, parse_fault
 from gnss_integrity_nodes.solution import Solution
 
-
 _WRITERS = {
     "solution.csv": TableWriter,
     "solution.pos": PosWriter,
@@ -119,10 +118,7 @@ class Run:
 
     def notes(self) -> list[str]:
         """What a reader of the figures has to know about the input."""
-        notes = [
-            f"Injected {text}: {' '.join(sorted(struck)) or 'it struck no satellite'}"
-            for text, struck in zip(self.arguments.inject, self.injector.struck, strict=True)
-        ]
+        notes = options.fault_notes(self.arguments, self.injector)
         return notes + [f"Skipped in {source}: {count} {kind}" for (source, kind), count in self.skipped.counts.items()]
 
     def print_notes(self) -> None:

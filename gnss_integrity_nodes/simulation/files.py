@@ -1,0 +1,61 @@
+"""A simulated drive as the files that a user would bring."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from gnss_integrity_nodes.formats.output_folder import create_text
+from gnss_integrity_nodes.formats.rinex.writer import ObservationWriter, write_navigation
+from gnss_integrity_nodes.gnss.ephemeris import Ephemeris, Klobuchar, NavigationRecord
+from gnss_integrity_nodes.gnss.geodesy import geodetic_from_ecef
+from gnss_integrity_nodes.gnss.observations import ObservationEpoch
+from gnss_integrity_nodes.simulation.drive import SimulatedDrive
+from gnss_integrity_nodes.simulation.space import SIGNALS
+
+OBSERVATION_NAME, NAVIGATION_NAME, TRUTH_NAME = "simulated.obs", "simulated.nav", "truth.csv"
+
+
+def write_drive(
+    folder: Path,
+    drive: SimulatedDrive,
+    records: Iterable[NavigationRecord | ObservationEpoch],
+    notes: Iterable[str] = (),
+) -> None:
+    """`records` are the drive's own, perhaps with faults, which `notes` then name."""
+    settings = drive.settings
+    comments = ["SIMULATED DATA: NO RECEIVER RECORDED THIS", f"seed={drive.seed}"]
+    comments += [*(f"{name}={value}" for name, value in asdict(settings).items()), *notes]
+    signals = {system: names[: settings.frequencies] for system, names in SIGNALS.items() if system in settings.systems}
+    ephemerides: list[Ephemeris] = []
+    ionosphere: list[Klobuchar] = []
+    with create_text(folder / OBSERVATION_NAME) as file:
+        writer = ObservationWriter(
+            file, signals, drive.space.glonass_channels, drive.start, 1 / settings.rate_hz, "SIMULATED", comments
+        )
+        for record in records:
+            if isinstance(record, ObservationEpoch):
+                writer.add(record)
+            elif isinstance(record, Klobuchar):
+                ionosphere.append(record)
+            else:
+                ephemerides.append(record)
+    with create_text(folder / NAVIGATION_NAME) as file:
+        write_navigation(file, ephemerides, ionosphere, comments)
+    _write_truth(folder / TRUTH_NAME, drive)
+
+
+def _write_truth(path: Path, drive: SimulatedDrive) -> None:
+    with create_text(path) as file:
+        file.write("gps_week,gps_tow,lat_deg,lon_deg,height_m,source\n")
+        for epochs in np.array_split(np.arange(drive.epoch_count), 1 + drive.epoch_count // 1000):
+            times_s = epochs / drive.settings.rate_hz
+            for elapsed_s, position_m in zip(times_s, drive.trajectory.position_ecef_m(times_s), strict=True):
+                time = drive.start + elapsed_s
+                latitude_rad, longitude_rad, height_m = geodetic_from_ecef(position_m)
+                file.write(
+                    f"{time.week},{time.tow_s:.6f},{math.degrees(latitude_rad):.10f},"
+                    f"{math.degrees(longitude_rad):.10f},{height_m:.4f},simulated\n"
+                )
