@@ -19,6 +19,7 @@ from gnss_integrity_nodes.problems import InputError, Skipped
 
 HEAD_LINES = 100  # the header must be among these
 DELIMITERS = ("\t", ";", "|", ",", " ")
+COMMAS_OR_SPACES = ", "
 
 _GROUPED = {
     ".": re.compile(r"[-+]?\d{1,3}([, ']\d{3})+(\.\d*)?"),
@@ -92,6 +93,8 @@ def checked_time(week: float, tow_s: float) -> GpsTime:
 def split_cells(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return line.split()
+    if delimiter == COMMAS_OR_SPACES:
+        return line.replace(",", " ").split()
     if '"' not in line:
         return line.split(delimiter)
     try:
@@ -141,8 +144,8 @@ def read_table(
 ) -> Iterator[_Item]:
     """What `parse` makes of each row. `layout_of` gets the first lines, and raises InputError if they do not suit.
 
-    Empty rows, comments and repeated headers are passed over, and a row that cannot be read is counted. When no row can
-    be read, the first one's fault is the error.
+    Empty rows, comments, units in brackets and repeated headers are passed over, and a row that cannot be read is
+    counted. When no row can be read, the first one's fault is the error.
     """
     with open_text(path, skipped, progress) as text:
         head = list(islice(text, 2 * HEAD_LINES))
@@ -152,7 +155,7 @@ def read_table(
         header_lines, filler = set(head[: layout.first_row]), f' \t"{layout.delimiter}'
         early_faults: list[tuple[str, str]] | None = []  # held back until a row shows that the table is readable
         for number, line in enumerate(chain(rows, text), layout.first_row + 1):
-            if line.lstrip(filler)[:1] in "#%" or line in header_lines:
+            if line.lstrip(filler)[:1] in "#%(" or line in header_lines:
                 continue
             try:
                 cells = split_cells(line, layout.delimiter)

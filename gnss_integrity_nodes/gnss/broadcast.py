@@ -66,18 +66,18 @@ def is_healthy(ephemeris: Ephemeris, signal: str) -> bool:
     return not warning_bits(ephemeris) & relevant_bits and is_plausible(ephemeris)
 
 
-def group_delay_s(ephemeris: Ephemeris, band: str) -> float:
-    """How much later the band's code leaves than the broadcast clock says.
+def group_delay_s(ephemeris: Ephemeris, signal: str) -> float:
+    """How much later the signal's code leaves than the broadcast clock says.
 
     The legacy messages have no term for GPS and QZSS L5, Galileo E6, BeiDou B1C, B2a and B2b, or GLONASS L2. These
-    take the nearest term that there is.
+    take the term of a neighbouring signal, which leaves some metres that differ from satellite to satellite.
     """
     if isinstance(ephemeris, GlonassEphemeris):
         return 0.0
-    system = ephemeris.satellite[0]
+    system, band = ephemeris.satellite[0], signal[:1]
     first_s, second_s = ephemeris.group_delays_s
     if system == "C":  # the clock is that of B3I
-        return {"6": 0.0, "1": first_s, "2": first_s}.get(band, second_s)
+        return first_s if band in "12" else second_s if signal in ("7I", "7Q", "7X") else 0.0
     squared_ratio = (L1_HZ / carrier_frequency_hz(system, band)) ** 2
     if system == "E":  # the clock is that of E1 with E5a in F/NAV, and with E5b in I/NAV
         e1_s = first_s if ephemeris.message == "FNAV" else second_s

@@ -20,7 +20,7 @@ from gnss_integrity_nodes.gnss.signals import L1_HZ, carrier_frequency_hz
 # From the nearest orbit to the farthest, with some 30 ms of receiver clock on either side.
 _PSEUDORANGE_LIMITS_M = (1e7, 5.5e7)
 _TRAVEL_LIMITS_S = (0.06, 0.15)
-_FREQUENCY_TOLERANCE_HZ = 1e5  # under a GLONASS channel's spacing
+_GLONASS_BAND_WIDTH_HZ = 1.2e7
 
 
 def correct_ranges(epoch: ObservationEpoch, navigation: Navigation, receiver_ecef_m: Floats | None) -> RangeEpoch:
@@ -29,7 +29,7 @@ def correct_ranges(epoch: ObservationEpoch, navigation: Navigation, receiver_ece
     Without the receiver's position no atmosphere is removed, and the pseudorange stands in for the travel time.
     """
     shortest_m, longest_m = _PSEUDORANGE_LIMITS_M
-    rows = np.flatnonzero((epoch.pseudorange_m > shortest_m) & (epoch.pseudorange_m < longest_m))
+    rows: Ints = np.flatnonzero((epoch.pseudorange_m > shortest_m) & (epoch.pseudorange_m < longest_m))
     if epoch.satellite_position_ecef_m is not None:
         return _already_corrected(epoch, rows, epoch.satellite_position_ecef_m)
 
@@ -42,10 +42,11 @@ def correct_ranges(epoch: ObservationEpoch, navigation: Navigation, receiver_ece
 
     if receiver_ecef_m is not None:
         travel_s = np.sqrt(((states.position_ecef_m - receiver_ecef_m) ** 2).sum(axis=1)) / SPEED_OF_LIGHT_MPS
-    turn = np.exp(-1j * EARTH_ROTATION_RADPS * np.clip(travel_s, *_TRAVEL_LIMITS_S))
-    position_m, velocity_mps = _turned(states.position_ecef_m, turn), _turned(states.velocity_ecef_mps, turn)
+    turn_rad = EARTH_ROTATION_RADPS * np.clip(travel_s, *_TRAVEL_LIMITS_S)
+    position_m, velocity_mps = _in_turned_frame(np.array([states.position_ecef_m, states.velocity_ecef_mps]), turn_rad)
 
-    ionosphere_m, troposphere_m = np.zeros((2, len(rows)))
+    ionosphere_m: Floats = np.zeros(len(rows))
+    troposphere_m: Floats = np.zeros(len(rows))
     if receiver_ecef_m is not None:
         latitude_rad, longitude_rad, height_m = geodetic_from_ecef(receiver_ecef_m)
         east, north, up = rotation_enu_ecef(latitude_rad, longitude_rad) @ (position_m - receiver_ecef_m).T
@@ -81,7 +82,7 @@ def _usable_signals(epoch: ObservationEpoch, rows: Ints, navigation: Navigation)
         if orbit and terms:
             kept_rows.append(row)
             kept_orbits.append(orbit)
-            kept_terms.extend(terms)
+            kept_terms.append(terms)
     return np.array(kept_rows, int), kept_orbits, np.array(kept_terms).reshape(-1, 4)
 
 
@@ -97,17 +98,16 @@ def _signal_terms(orbit: Orbit, signal: str, frequency_hz: float | None) -> tupl
     if math.isnan(nominal_hz) or not is_healthy(ephemeris, signal):
         return None
     # For GLONASS the receiver knows best which channel it tracks: some navigation files have zeros there.
-    tolerance_hz = _FREQUENCY_TOLERANCE_HZ if channel is None else 1.2e7
-    if frequency_hz is None or abs(frequency_hz - nominal_hz) > tolerance_hz:
+    if channel is None or frequency_hz is None or abs(frequency_hz - nominal_hz) > _GLONASS_BAND_WIDTH_HZ:
         frequency_hz = nominal_hz
-    return frequency_hz, SPEED_OF_LIGHT_MPS * group_delay_s(ephemeris, band), clock_s, ephemeris.toe.tow_s
+    return frequency_hz, SPEED_OF_LIGHT_MPS * group_delay_s(ephemeris, signal), clock_s, ephemeris.toe.tow_s
 
 
-def _turned(vectors: Floats, turn: "np.ndarray[tuple[int, ...], np.dtype[np.complex128]]") -> Floats:
-    """Vectors turned about the Earth's axis, each by the angle of a unit complex number."""
-    equatorial = (vectors[:, 0] + 1j * vectors[:, 1]) * turn
+def _in_turned_frame(vectors: Floats, turn_rad: Floats) -> Floats:
+    """ECEF vectors, in the frame of a moment when the Earth has turned further by each one's angle."""
+    sin, cos, x, y = np.sin(turn_rad), np.cos(turn_rad), vectors[..., 0], vectors[..., 1]
     turned = vectors.copy()
-    turned[:, 0], turned[:, 1] = equatorial.real, equatorial.imag
+    turned[..., 0], turned[..., 1] = cos * x + sin * y, cos * y - sin * x
     return turned
 
 

@@ -23,12 +23,13 @@ class _Ages(NamedTuple):
     kept: int  # records for each satellite: over a day's worth
 
 
+# Past these ages the error against precise orbits starts to grow by tens of metres an hour.
 _AGES = {
     "G": _Ages(-7260, 0, 7200, 64),
     "J": _Ages(-3660, 0, 7200, 64),
     "R": _Ages(-1800, 0, 1800, 128),
-    "E": _Ages(-1800, 300, 14_400, 384),
-    "C": _Ages(-3600, 1800, 10_800, 64),
+    "E": _Ages(-1800, 300, 10_800, 384),
+    "C": _Ages(-3600, 1800, 9000, 64),
 }
 _KLOBUCHAR_AGES = _Ages(-3600, 0, 7 * 86_400, 64)
 _KLOBUCHAR_PREFERENCE = "GJC"

@@ -61,6 +61,11 @@ def read_header(path: Path, lines: NumberedLines) -> Header:
     raise InputError(f"{path}, line {number}: the header has no END OF HEADER line")
 
 
+def from_utc(reading: GpsTime) -> GpsTime:
+    """The GPS time at which a UTC clock shows that reading."""
+    return reading + (reading + reading.leap_seconds()).leap_seconds()
+
+
 def parse_time(text: str, time_system: str = "GPS") -> GpsTime:
     """From year, month, day, hour, minute and second. Raises ValueError."""
     try:
@@ -75,5 +80,5 @@ def parse_time(text: str, time_system: str = "GPS") -> GpsTime:
     except (ValueError, OverflowError):
         raise ValueError(f"{text.strip()!r} is not a date and time") from None
     if time_system in ("GLO", "UTC"):
-        return time + (time + time.leap_seconds()).leap_seconds()
+        return from_utc(time)
     return time + BEIDOU_BEHIND_GPS_S if time_system == "BDT" else time

@@ -210,14 +210,14 @@ def _field_values(fields: NDArray[np.uint8]) -> tuple[Floats, Bools]:
     texts = np.ascontiguousarray(fields[:, :, :14]).view("S14")[:, :, 0]
     filled = texts != b" " * 14
     shaped = (fields[:, :, 10] == _POINT) & (fields[:, :, 13] >= _ZERO) & (fields[:, :, 13] <= _NINE)
-    values = np.zeros(texts.shape)
+    values: Floats = np.zeros(texts.shape)
     try:
         values[shaped] = texts[shaped].astype(float)
     except ValueError:
         values[shaped] = [_number_or_nan(text) for text in texts[shaped].tolist()]
     odd = filled & ~shaped  # phones write NaN, and others a bare zero, for what they did not measure
     values[odd] = [0.0 if text.strip(b" 0.").lower() in (b"", b"nan") else math.nan for text in texts[odd].tolist()]
-    readable = (np.abs(values) < 1e10).all(axis=1)
+    readable = np.abs(values).max(axis=1) < 1e10
     values[values == 0] = np.nan
     return values, readable
 
