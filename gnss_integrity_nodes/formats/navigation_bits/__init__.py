@@ -1,0 +1,1 @@
+"""Broadcast navigation messages, from their bits to ephemerides and ionosphere terms."""

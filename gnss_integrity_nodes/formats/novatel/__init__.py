@@ -1,0 +1,1 @@
+"""The binary and ASCII logs of NovAtel OEM and SPAN receivers."""

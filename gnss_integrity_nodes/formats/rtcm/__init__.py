@@ -1,0 +1,1 @@
+"""RTCM 3: observations, base positions and ephemerides."""

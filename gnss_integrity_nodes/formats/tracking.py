@@ -1,0 +1,111 @@
+"""From a receiver's channels to an epoch: RINEX names, and cycle slips from lock times."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from gnss_integrity_nodes.arrays import Bools, Floats, Ints, Names, unknown
+from gnss_integrity_nodes.gnss.signals import carrier_frequency_hz
+from gnss_integrity_nodes.gnss.time import SECONDS_PER_WEEK, GpsTime
+
+SATELLITE_COUNTS = {"G": 32, "R": 32, "E": 36, "C": 63, "J": 10}
+UNUSED_SIGNALS = "observations of SBAS, NavIC or unidentified signals"
+GLONASS_CHANNELS = range(-7, 7)
+
+_LOCK_TOLERANCE_S = 0.05
+_LAST_WEEK = 9999
+
+
+def satellite_name(system: str, number: int) -> str:
+    if not 1 <= number <= SATELLITE_COUNTS[system]:
+        raise ValueError(f"there is no satellite {system}{number:02d}")
+    return f"{system}{number:02d}"
+
+
+def checked_time(week: int, tow_s: float) -> GpsTime:
+    # A receiver's clock may run a little past the end of the week before the week number steps.
+    if not (0 <= week <= _LAST_WEEK and -1 <= tow_s <= SECONDS_PER_WEEK + 1):
+        raise ValueError(f"week {week}, {tow_s} s is not a time")
+    return GpsTime(week, 0.0) + tow_s
+
+
+def measured(values: Floats, valid: Bools) -> Floats:
+    """The values in double precision, and NaN where they are not valid or not finite."""
+    return np.where(valid & np.isfinite(values), values, np.nan).astype(float, copy=False)
+
+
+def is_pseudorange(values_m: Floats) -> Bools:
+    """Wide enough for a receiver clock that is some tens of milliseconds off."""
+    return (values_m > 1e6) & (values_m < 1e8)
+
+
+class SystemCodes(NamedTuple):
+    """A protocol's numbers for one system."""
+
+    system: str
+    first_satellite: int
+    signals: Mapping[int, str]
+
+
+class SignalTable:
+    """Looks up a protocol's system, satellite and signal numbers, a whole epoch at a time."""
+
+    def __init__(self, systems: Mapping[int, SystemCodes]) -> None:
+        self._satellites = np.zeros((256, 256), "U3")
+        self._signals = np.zeros((256, 256), "U2")
+        self._rows = np.zeros((256, 256), np.uint8)  # in the table of frequencies, whose row 0 is unknown
+        frequencies_hz = [unknown(len(GLONASS_CHANNELS) + 1)]
+        for code, (system, first, signals) in systems.items():
+            names = [satellite_name(system, number + 1) for number in range(SATELLITE_COUNTS[system])]
+            self._satellites[code, first : first + len(names)] = names
+            for number, signal in signals.items():
+                self._signals[code, number], self._rows[code, number] = signal, len(frequencies_hz)
+                channels = (*GLONASS_CHANNELS, None)
+                frequencies_hz.append(np.array([carrier_frequency_hz(system, signal[0], k) for k in channels]))
+        self._frequencies_hz = np.array(frequencies_hz)
+
+    def look_up(self, system: Ints, satellite: Ints, signal: Ints, slot: Ints) -> tuple[Names, Names, Floats, Bools]:
+        """Satellites, signals, frequencies, and which rows are known. `slot` is the GLONASS channel plus 7."""
+        satellites, rows = self._satellites[system, np.minimum(satellite, 255)], self._rows[system, signal]
+        frequency_hz = self._frequencies_hz[rows, np.minimum(slot, len(GLONASS_CHANNELS))]
+        return satellites, self._signals[system, signal], frequency_hz, (satellites != "") & (rows > 0)
+
+
+class SlipDetector:
+    """A carrier is continuous only if its lock time has grown by the time since that carrier was last given.
+
+    This also finds the slips that fell into lost frames, or into epochs without a valid carrier.
+    """
+
+    def __init__(self) -> None:
+        self._previous: dict[tuple[str, str], tuple[float, float, int]] = {}
+
+    def slips(
+        self,
+        time: GpsTime,
+        satellites: Names,
+        signals: Names,
+        carrier: Floats,
+        lock_s: Floats,
+        step_s: Floats,
+        state: Ints,
+    ) -> list[bool]:
+        """The true lock time is up to `step_s` more than `lock_s`. A change of `state` shifts the carrier."""
+        now_s = time.week * SECONDS_PER_WEEK + time.tow_s
+        keys = zip(satellites.tolist(), signals.tolist(), strict=True)
+        slips = []
+        for key, cycles, lock, step, tag in zip(
+            keys, carrier.tolist(), lock_s.tolist(), step_s.tolist(), state.tolist(), strict=True
+        ):
+            if math.isnan(cycles):
+                slips.append(False)
+                continue
+            then_s, old_lock, old_tag = self._previous.get(key, (math.inf, 0.0, 0))
+            self._previous[key] = now_s, lock, tag
+            elapsed = now_s - then_s
+            spans_gap = lock > 0 and 0 < elapsed <= lock + _LOCK_TOLERANCE_S
+            has_grown = old_lock <= lock and old_lock + elapsed <= lock + step + _LOCK_TOLERANCE_S
+            slips.append(not (spans_gap and has_grown and tag == old_tag))
+        return slips

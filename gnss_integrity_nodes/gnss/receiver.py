@@ -1,0 +1,61 @@
+"""What a receiver reports besides observations and navigation records. Heights are ellipsoidal."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from gnss_integrity_nodes.gnss.ephemeris import Vector
+from gnss_integrity_nodes.gnss.time import GpsTime
+
+FixMode: TypeAlias = Literal["none", "single", "differential", "rtk_float", "rtk_fixed", "dead_reckoning"]
+InsStatus: TypeAlias = Literal["good", "aligned", "high_variance", "free"]
+
+UNKNOWN_VECTOR: Vector = (math.nan, math.nan, math.nan)
+
+
+@dataclass(frozen=True)
+class ReceiverFix:
+    """The receiver's own solution. Without a fix the mode is `none` and the position is NaN."""
+
+    time: GpsTime | None  # None until the receiver knows it
+    mode: FixMode = "none"
+    latitude_rad: float = math.nan
+    longitude_rad: float = math.nan
+    height_m: float = math.nan
+    sigma_enu_m: Vector = UNKNOWN_VECTOR
+    velocity_enu_mps: Vector = UNKNOWN_VECTOR
+    satellites: int = 0
+
+
+@dataclass(frozen=True)
+class ReferencePose:
+    """The solution of an aligned inertial navigation system, at the point that it is set to report."""
+
+    time: GpsTime
+    status: InsStatus
+    latitude_rad: float
+    longitude_rad: float
+    height_m: float
+    velocity_enu_mps: Vector
+    roll_rad: float  # positive with the right side down
+    pitch_rad: float  # positive with the nose up
+    azimuth_rad: float  # clockwise from north
+    sigma_enu_m: Vector = UNKNOWN_VECTOR
+
+
+@dataclass(frozen=True)
+class BasePosition:
+    """Where a base station says that its antenna reference point is."""
+
+    station: int
+    position_ecef_m: Vector
+    antenna_height_m: float = math.nan  # above the marker, and already part of the position
+
+
+@dataclass(frozen=True)
+class ImuSample:
+    """Means over the sampling interval that ends at `time`. The body axes are forward, left and up."""
+
+    time: GpsTime
+    specific_force_body_mps2: Vector
+    angular_rate_body_radps: Vector
