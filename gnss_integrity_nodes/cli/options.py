@@ -2,7 +2,7 @@
 
 import argparse
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TypeVar
 
@@ -73,8 +73,8 @@ def add_simulation_options(parser: argparse.ArgumentParser) -> None:
         )
 
 
-def chosen_simulation(arguments: argparse.Namespace) -> SimulationSettings:
-    given = {name: value for name in SimulationSettings.declarations() if (value := getattr(arguments, name))}
+def chosen_simulation(arguments: Mapping[str, object]) -> SimulationSettings:
+    given = {name: value for name in SimulationSettings.declarations() if (value := arguments[name])}
     settings: SimulationSettings = load_settings(None, given, [SimulationSettings])[0]
     return settings
 

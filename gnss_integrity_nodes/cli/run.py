@@ -3,17 +3,19 @@
 import argparse
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from gnss_integrity_nodes.cli import options
 from gnss_integrity_nodes.evaluation.history import History
-from gnss_integrity_nodes.evaluation.metrics import LABELS, figure_text, metrics
+from gnss_integrity_nodes.evaluation.metrics import metrics, metrics_table
+from gnss_integrity_nodes.evaluation.report import write_report
 from gnss_integrity_nodes.formats.drive import Drive, read_drive
 from gnss_integrity_nodes.formats.output_folder import create_text, staged, write_summary
+from gnss_integrity_nodes.formats.sky_mask import read_sky_mask
 from gnss_integrity_nodes.formats.solution_exports import KmlWriter, NmeaWriter, PosWriter
 from gnss_integrity_nodes.formats.solution_table import SolutionRow, SolutionWriter, TableWriter
 from gnss_integrity_nodes.formats.truth import read_truth
@@ -21,6 +23,8 @@ from gnss_integrity_nodes.pipeline import Record, excerpt
 from gnss_integrity_nodes.problems import InputError, Skipped
 from gnss_integrity_nodes.simulation.faults import Injector, parse_fault
 from gnss_integrity_nodes.solution import Solution
+
+Item = TypeVar("Item")
 
 _WRITERS = {
     "solution.csv": TableWriter,
@@ -37,6 +41,7 @@ def add_drive_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_out_option(parser)
     options.add_settings_options(parser)
     parser.add_argument("--truth", type=Path, metavar="FILE", help="a reference track to score against")
+    parser.add_argument("--sky-mask", type=Path, metavar="FILE", help="elevation by azimuth, for the report")
     options.add_fault_options(parser)
     parser.add_argument(
         "--start", type=options.at_least(0.0), default=0.0, metavar="S", help="seconds to skip after the first epoch"
@@ -63,8 +68,9 @@ class Run:
         self.skipped = Skipped()
         self.drive: Drive = read_drive(arguments.inputs, self.skipped)
         self.history = History(read_truth(arguments.truth, self.skipped) if arguments.truth else None)
+        self.sky_mask_deg = read_sky_mask(arguments.sky_mask, self.skipped) if arguments.sky_mask else None
         self.title = ", ".join(path.resolve().name for path in arguments.inputs)
-        self.input_paths = [*arguments.inputs, *filter(None, (arguments.truth, arguments.config))]
+        self.input_paths = [*arguments.inputs, *filter(None, (arguments.truth, arguments.config, arguments.sky_mask))]
 
     def records(self) -> Iterator[Record]:
         """What the estimator is to get: the chosen span, with the faults in it."""
@@ -74,9 +80,10 @@ class Run:
         """Consumes the solutions, replaces the results, prints the summary, and returns the exit status."""
         with staged(self.arguments.out, self.input_paths) as scratch:
             self.record(solutions, {scratch / name: writer for name, writer in _WRITERS.items()})
-            summary = self.summary()
-            write_summary(scratch, summary)
-        print_table({self.estimator_settings.method: summary["metrics"]})
+            self.write_report(scratch, {self.estimator_settings.method: self.history})
+            result = self.result()
+            write_summary(scratch, self.description() | result)
+        print_table(metrics_table({self.estimator_settings.method: result["metrics"]}))
         self.print_notes()
         return 0
 
@@ -95,7 +102,11 @@ class Run:
             raise InputError(f"{self.title}: no epoch of observations")
         self.history.require_overlap(str(self.arguments.truth))
 
-    def summary(self) -> dict[str, Any]:
+    def write_report(self, folder: Path, histories: Mapping[str, History]) -> None:
+        write_report(folder / "report.html", self.title, histories, self.notes(), self.sky_mask_deg)
+
+    def description(self) -> dict[str, Any]:
+        """What went in, for the summary."""
         arguments, first_time = self.arguments, self.history.first_time
         return {
             "inputs": [str(path) for path in arguments.inputs],
@@ -112,6 +123,10 @@ class Run:
                 {"source": source, "kind": kind, "count": count}
                 for (source, kind), count in self.skipped.counts.items()
             ],
+        }
+
+    def result(self) -> dict[str, Any]:
+        return {
             "settings": asdict(self.estimator_settings) | asdict(self.integrity_settings),
             "metrics": metrics(self.history),
         }
@@ -129,24 +144,21 @@ class Run:
         return max(self.drive.progress, elapsed_share)
 
 
-def with_progress(solutions: Iterable[Solution], label: str, share: Callable[[], float]) -> Iterator[Solution]:
+def with_progress(items: Iterable[Item], label: str, share: Callable[[], float]) -> Iterator[Item]:
     """Shows a bar on a terminal, and nothing in a log."""
     if not sys.stderr.isatty():
-        yield from solutions
+        yield from items
         return
     from tqdm.contrib.logging import tqdm_logging_redirect
 
     layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}<{remaining}"
     with tqdm_logging_redirect(total=1.0, desc=label, bar_format=layout, leave=False, miniters=0) as bar:
-        for solution in solutions:
-            yield solution
+        for item in items:
+            yield item
             bar.update(min(share(), 1.0) - bar.n)
 
 
-def print_table(columns: Mapping[str, Mapping[str, float]]) -> None:
-    """Metrics, with a column for each name."""
-    keys = next(iter(columns.values()))
-    rows = [["", *columns]] + [[LABELS[key], *(figure_text(each[key]) for each in columns.values())] for key in keys]
+def print_table(rows: Sequence[Sequence[str]]) -> None:
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
     for label, *cells in rows:
         print(label.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")

@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    drive = SimulatedDrive(options.chosen_simulation(arguments), arguments.seed)
+    drive = SimulatedDrive(options.chosen_simulation(vars(arguments)), arguments.seed)
     injector = Injector([parse_fault(text) for text in arguments.inject], arguments.seed)
     with staged(arguments.out) as scratch:
         write_drive(scratch, drive, injector.apply(drive), [f"injected {text}" for text in arguments.inject])

@@ -1,7 +1,7 @@
 """The figures of a run. Those that need truth cover the epochs that have it, and no others."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -77,6 +77,12 @@ def metrics(history: History) -> dict[str, float]:
     return {key: figures[key] for key in LABELS if key in figures}
 
 
+def metrics_table(runs: Mapping[str, Mapping[str, float]]) -> list[list[str]]:
+    """Cells for people: a header with the runs' names, then a row for each figure."""
+    keys = next(iter(runs.values()))
+    return [["", *runs], *([LABELS[key], *(figure_text(run[key]) for run in runs.values())] for key in keys)]
+
+
 def figure_text(value: float) -> str:
     return str(value) if isinstance(value, int) else f"{value:.2f}" if math.isfinite(value) else "-"
 
@@ -110,14 +116,19 @@ def _integrity(history: History) -> dict[str, float]:
     return {
         "bound_rate_pct": _percent((error_m <= hpl_m)[np.isfinite(error_m + hpl_m)]),
         "max_error_to_hpl": _over_finite(np.max, error_m / np.maximum(hpl_m, 1e-9)),
-        "misleading_epochs": _count(error_m > hpl_m),
+        "misleading_epochs": _exceeded(error_m, hpl_m),
         "hazardous_epochs": _count(
             has_status(history, Status.AVAILABLE) & (error_m > history.horizontal_alert_limit_m)
         ),
-        "misleading_vertical_epochs": _count(np.abs(history["error_up_m"]) > history["vpl_m"]),
-        "misleading_along_epochs": _count(np.abs(along_m) > history["along_pl_m"]),
-        "misleading_cross_epochs": _count(np.abs(cross_m) > history["cross_pl_m"]),
+        "misleading_vertical_epochs": _exceeded(history["error_up_m"], history["vpl_m"]),
+        "misleading_along_epochs": _exceeded(along_m, history["along_pl_m"]),
+        "misleading_cross_epochs": _exceeded(cross_m, history["cross_pl_m"]),
     }
+
+
+def _exceeded(error_m: Floats, level_m: Floats) -> float:
+    """NaN where no level was ever given, since zero would read as a pass."""
+    return _count(np.abs(error_m) > level_m) if np.isfinite(error_m + level_m).any() else math.nan
 
 
 def _count(flags: Bools) -> int:

@@ -54,7 +54,7 @@ def write_summary(scratch: Path, content: Mapping[str, Any]) -> None:
 def strict_json(content: object, indent: int | None = None) -> str:
     """JSON has no NaN and no infinity: they become null and "inf"."""
     spelled = {"NaN": None, "Infinity": "inf", "-Infinity": "-inf"}
-    return json.dumps(json.loads(json.dumps(content), parse_constant=spelled.get), indent=indent)
+    return json.dumps(json.loads(json.dumps(content, default=str), parse_constant=spelled.get), indent=indent)
 
 
 def _publish(scratch: Path, folder: Path, inputs: set[Path]) -> None:

@@ -2,8 +2,11 @@
 
 import csv
 import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple, Self, TextIO
 
+from gnss_integrity_nodes.formats.output_folder import create_text
 from gnss_integrity_nodes.gnss.geodesy import geodetic_from_ecef
 from gnss_integrity_nodes.solution import Solution, Use
 
@@ -124,6 +127,15 @@ class TableWriter(SolutionWriter):
 
     def add(self, row: SolutionRow) -> None:
         self._writer.writerow(map(cell, row, self._formats))
+
+
+def write_records(path: Path, records: Sequence[Mapping[str, object]]) -> None:
+    """A CSV table with a column for every key that occurs."""
+    names = list(dict.fromkeys(name for record in records for name in record))
+    with create_text(path) as file:
+        csv.writer(file, lineterminator="\n").writerows(
+            [names, *([cell(r.get(name)) for name in names] for r in records)]
+        )
 
 
 def cell(value: object, number_format: str = ".6g") -> str:

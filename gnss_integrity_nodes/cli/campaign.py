@@ -1,0 +1,157 @@
+"""`gnss-integrity campaign`."""
+
+import argparse
+import logging
+import os
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import asdict
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from gnss_integrity_nodes.cli import options
+from gnss_integrity_nodes.cli.run import print_table, with_progress
+from gnss_integrity_nodes.evaluation.campaign.cases import Case, Outcome, Recorded, drawn_faults
+from gnss_integrity_nodes.evaluation.campaign.pooling import CONFIDENCE, RATE_LABELS, pool
+from gnss_integrity_nodes.evaluation.campaign.store import Store
+from gnss_integrity_nodes.evaluation.campaign.workers import run_locally, run_on_cluster
+from gnss_integrity_nodes.evaluation.metrics import figure_text
+from gnss_integrity_nodes.formats.output_folder import staged, write_summary
+from gnss_integrity_nodes.formats.solution_table import write_records
+from gnss_integrity_nodes.problems import InputError
+from gnss_integrity_nodes.simulation.faults import parse_fault
+from gnss_integrity_nodes.simulation.settings import SimulationSettings
+
+HELP = "Run many recorded or simulated drives, and pool their integrity figures."
+
+_log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "--scene and --errors take lists here (city,canyon), whose combinations the simulations take in turn."
+    )
+    parser.add_argument("drives", nargs="*", type=Path, metavar="FOLDER", help="a folder for each recorded drive")
+    parser.add_argument("--truth-name", default="truth.csv", metavar="NAME", help="in each folder (default: truth.csv)")
+    parser.add_argument("--simulate", type=options.at_least(0), default=0, metavar="N", help="simulated drives to run")
+    options.add_out_option(parser)
+    options.add_method_option(parser)
+    options.add_settings_options(parser)
+    options.add_fault_options(parser)
+    parser.add_argument("--random-faults", action="store_true", help="give each simulation faults drawn from its seed")
+    parser.add_argument(
+        "--correlation",
+        type=options.at_least(1.0),
+        default=120.0,
+        metavar="S",
+        help="the intervals count at most one independent trial in this time (default: 120)",
+    )
+    parser.add_argument("--jobs", type=options.at_least(1), metavar="N", help="processes (default: one for each core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's cluster")
+    options.add_simulation_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    cases, store = list(_cases(arguments)), Store(arguments.out / "cases")
+    if not cases:
+        raise InputError("there is nothing to run: give folders of drives, or --simulate N")
+    with staged(arguments.out) as scratch:
+        outcomes = _outcomes(cases, store, arguments)
+        failures = {case.name: outcomes[case.name]["error"] for case in cases if "error" in outcomes[case.name]}
+        finished = [case for case in cases if case.name not in failures]
+        if not finished:
+            raise InputError(f"no drive finished; {cases[0].name}: {failures[cases[0].name]}")
+        groups: dict[str, list[Outcome]] = {}
+        for case in finished:
+            groups.setdefault(_group(case), []).append(outcomes[case.name])
+        summary = {
+            "code_sha256": store.code_sha256,
+            "settings": asdict(cases[0].estimator_settings) | asdict(cases[0].integrity_settings),
+            "confidence": CONFIDENCE,
+            "correlation_s": arguments.correlation,
+            "simulated_drives": sum(isinstance(case.source, SimulationSettings) for case in finished),
+            "pooled": pool([outcomes[case.name] for case in finished], arguments.correlation),
+            "groups": {name: pool(group, arguments.correlation) for name, group in groups.items()},
+            "failures": failures,
+        }
+        write_records(scratch / "cases.csv", [_record(case, outcomes[case.name]) for case in cases])
+        write_summary(scratch, summary)
+    _print_summary(summary)
+    print(f"Results are in {arguments.out}")
+    if failures:
+        raise InputError(f"{len(failures)} of {len(cases)} drives failed and are not in the figures; see cases.csv")
+    return 0
+
+
+def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
+    settings, faults = options.chosen_settings(arguments, arguments.method), tuple(arguments.inject)
+    for text in faults:
+        parse_fault(text)
+    taken: Counter[str] = Counter()
+    for folder in dict.fromkeys(path.resolve() for path in arguments.drives):
+        taken[folder.name] += 1
+        name = f"drive{taken[folder.name] if taken[folder.name] > 1 else ''}-{folder.name}"
+        yield Case(name, Recorded(folder, folder / arguments.truth_name), arguments.seed, faults, *settings)
+    simulations = [
+        options.chosen_simulation(vars(arguments) | {"scene": scene, "errors": errors})
+        for scene, errors in product((arguments.scene or "").split(","), (arguments.errors or "").split(","))
+    ]
+    for seed in range(arguments.seed, arguments.seed + arguments.simulate):
+        simulation = simulations[seed % len(simulations)]
+        drawn = drawn_faults(seed, simulation.duration_s, simulation.systems) if arguments.random_faults else ()
+        yield Case(f"simulation-{seed:06d}", simulation, seed, faults + drawn, *settings)
+
+
+def _outcomes(cases: Sequence[Case], store: Store, arguments: argparse.Namespace) -> dict[str, Outcome]:
+    """Failures are not stored, so the next run tries them again."""
+    outcomes = {case.name: outcome for case in cases if (outcome := store.load(case))}
+    if outcomes:
+        print(f"Resuming: {len(outcomes)} of {len(cases)} drives are already done.")
+    remaining = [case for case in cases if case.name not in outcomes]
+    jobs = arguments.jobs or len(os.sched_getaffinity(0))
+    workers = run_on_cluster(remaining, arguments.scheduler) if arguments.scheduler else run_locally(remaining, jobs)
+    with closing(workers):
+        for case, outcome in with_progress(workers, "campaign", lambda: len(outcomes) / len(cases)):
+            outcomes[case.name] = outcome
+            if "error" in outcome:
+                _log.warning("%s failed: %s", case.name, outcome["error"])
+            else:
+                store.save(case, outcome)
+    return outcomes
+
+
+def _group(case: Case) -> str:
+    return "recorded" if isinstance(case.source, Recorded) else f"simulated {case.source.scene}, {case.source.errors}"
+
+
+def _record(case: Case, outcome: Outcome) -> dict[str, object]:
+    described = {"case": case.name, "group": _group(case), "seed": case.seed, "faults": " ".join(case.faults)}
+    return {**described, "error": outcome.get("error"), **outcome.get("metrics", {})}
+
+
+def _print_summary(summary: Mapping[str, Any]) -> None:
+    pooled = summary["pooled"]
+    print(f"{pooled['drives']} drives ({summary['simulated_drives']} simulated), {pooled['epochs']} epochs")
+    rows = [["", "events", "of", "rate", f"{100 * CONFIDENCE:.0f} % interval"]]
+    for name, rate in pooled["rates"].items():
+        rows.append(
+            [RATE_LABELS[name], str(rate["events"]), str(rate["epochs"]), f"{rate['rate']:.3g}", _interval(rate)]
+        )
+    drives = pooled["misleading_drives"]
+    rows.append(["Drives with a misleading epoch", str(drives["events"]), str(drives["drives"]), "", _interval(drives)])
+    print_table(rows)
+    alert, detect = pooled["time_to_alert"], pooled["time_to_detect"]
+    print(
+        f"The intervals take errors as independent after {summary['correlation_s']:g} s; the last one does not.",
+        f"Time to alert: the error passed the alert limit {alert['excursions']} times, {alert['late']} of them while "
+        f"available, for at most {figure_text(alert['max_s'])} s.",
+        f"Time to detect: {detect['detected']} of {detect['faults']} injected range faults gave an exclusion or an "
+        f"alarm, after a median of {figure_text(detect['median_s'])} s and at most {figure_text(detect['max_s'])} s.",
+        sep="\n",
+    )
+
+
+def _interval(rate: Mapping[str, float]) -> str:
+    return f"{rate['low']:.3g} to {rate['high']:.3g}"

@@ -1,0 +1,66 @@
+"""The sampled epochs' satellites, and the skyline that they imply."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from gnss_integrity_nodes.arrays import Floats, Ints, Names, unknown
+from gnss_integrity_nodes.solution import Signals, Use
+
+SECTORS = 12
+_WEAKER_THAN_DIRECT_DB = 12.0  # below the epoch's strongest signal
+
+
+@dataclass(frozen=True)
+class Skies:
+    """A row for each satellite and a column for each epoch, NaN where it is not tracked.
+
+    Of a satellite's signals, the one that the estimator trusts most stands for it.
+    """
+
+    satellites: Names
+    azimuth_deg: Floats
+    elevation_deg: Floats
+    switch: Floats
+    use: Floats
+    cn0_dbhz: Floats
+
+    @classmethod
+    def of(cls, epochs: Sequence[Signals]) -> Self:
+        def joined(name: str) -> Floats:
+            return np.concatenate([getattr(signals, name) for signals in epochs])
+
+        satellites, row = np.unique(np.concatenate([signals.satellite for signals in epochs]), return_inverse=True)
+        column: Ints = np.repeat(np.arange(len(epochs)), [len(signals) for signals in epochs])
+        east, north, up = joined("direction_enu").T
+        use = joined("use")
+        switch = np.where((use == Use.MASKED) | (use == Use.EXCLUDED), 0.0, joined("switch"))
+        by_trust = np.lexsort((-joined("cn0_dbhz"), -switch))
+        chosen = by_trust[np.unique((row * len(epochs) + column)[by_trust], return_index=True)[1]]
+
+        def table(values: Floats) -> Floats:
+            cells = unknown(len(satellites), len(epochs))
+            cells[row[chosen], column[chosen]] = values[chosen]
+            return cells
+
+        azimuth_deg, elevation_deg = np.degrees([np.arctan2(east, north), np.arctan2(up, np.hypot(east, north))])
+        return cls(satellites, *map(table, (azimuth_deg % 360, elevation_deg, switch, use, joined("cn0_dbhz"))))
+
+    def implied_mask_deg(self) -> Floats:
+        """A rough skyline: a row for each sector of azimuth, NaN where the sector has no signal.
+
+        It lies below the lowest signal that looks direct, and above the weak or distrusted ones under that. Between
+        these limits the middle is taken, so an open sky reads as some 15 degrees.
+        """
+        strongest_dbhz = np.fmax.reduce(self.cn0_dbhz, axis=0, initial=0.0)
+        distrusted = (self.switch < 0.5) & (self.use != Use.MASKED)
+        direct = ~distrusted & ~(self.cn0_dbhz < strongest_dbhz - _WEAKER_THAN_DIRECT_DB)
+        mask_deg = unknown(SECTORS, self.switch.shape[1])
+        for sector in range(SECTORS):
+            inside = np.floor(self.azimuth_deg * SECTORS / 360) == sector
+            upper_deg = np.min(self.elevation_deg, axis=0, where=inside & direct, initial=90.0)
+            lower_deg = np.max(self.elevation_deg, axis=0, where=inside & (self.elevation_deg < upper_deg), initial=0.0)
+            mask_deg[sector] = np.where(inside.any(0), (lower_deg + upper_deg) / 2, np.nan)
+        return mask_deg
