@@ -1,0 +1,150 @@
+"""The estimator as a node: observations and ephemerides in, an estimate for each epoch out."""
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from gnss_integrity import msg
+from std_srvs.srv import Trigger
+
+from gnss_integrity_nodes.estimation.estimator import Estimator
+from gnss_integrity_nodes.estimation.settings import EstimatorSettings
+from gnss_integrity_nodes.gnss.observations import ObservationEpoch
+from gnss_integrity_nodes.gnss.time import GpsTime
+from gnss_integrity_nodes.nodes import topics
+from gnss_integrity_nodes.nodes.base import OK, WARN, Health, Node, run_node
+from gnss_integrity_nodes.nodes.conversion import MessageError, from_message, to_message
+from gnss_integrity_nodes.nodes.map_frame import OriginKeeper
+from gnss_integrity_nodes.nodes.settings import QueueSettings
+from gnss_integrity_nodes.nodes.source import navigation_entries, source_of
+from gnss_integrity_nodes.solution import Estimate
+
+_MOST_SIGNALS = 1024
+_RECENT_S = 3.0  # how long the diagnostics dwell on an event
+
+
+class EstimatorNode(Node):
+    NAME = "estimator"
+    SETTINGS = (EstimatorSettings, QueueSettings)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._estimator = Estimator(self.settings(EstimatorSettings))
+        self._ephemerides = msg.Ephemerides()
+        self._held: Any = None  # an epoch that has overtaken its ephemerides
+        self._missing_revision = 0  # one that was waited for in vain
+        self._previous = msg.Observations()
+        self._estimate: Estimate | None = None
+        self._counts = {"epochs": 0, "dropped_epochs": 0, "malformed_messages": 0}
+        self._solved_s = self._dropped_s = -math.inf
+        self._solve_time_s = 0.0
+        self._origin_keeper = OriginKeeper(self)
+        self._estimates = self.publisher(topics.ESTIMATE)
+        self.subscribe(topics.EPHEMERIDES, self._on_ephemerides)
+        # DDS drops the oldest epoch of a full queue, so the node cannot fall behind.
+        queue = replace(topics.OBSERVATIONS, depth=self.settings(QueueSettings).queue_epochs)
+        self.subscribe(queue, self._on_observations)
+        self.create_service(Trigger, topics.RESET_SERVICE, self._on_reset)
+
+    def health(self) -> Health:
+        values = self._counts | {
+            "solve_time_ms": round(1e3 * self._solve_time_s, 1),
+            "subscribers": self._estimates.get_subscription_count(),
+        }
+        if time.monotonic() - self._dropped_s < _RECENT_S:
+            return Health(WARN, "overloaded: dropping old epochs", values)
+        if self._estimate is None or time.monotonic() - self._solved_s > _RECENT_S:
+            return Health(WARN, "no observations", values)
+        if self._estimate.mode is None:
+            return Health(WARN, self._estimate.note or "no position", values)
+        return Health(OK, self._estimate.mode.value, values)
+
+    def _on_reset(self, _: Any, response: Any) -> Any:
+        self._estimator.reset()
+        response.success, response.message = True, "the estimator starts again, and keeps its ephemerides"
+        return response
+
+    def _on_ephemerides(self, message: Any) -> None:
+        self._ephemerides = message
+        self._add_navigation()
+        if self._held is not None and self._has(self._held.ephemerides_revision):
+            self._release()
+
+    def _on_observations(self, message: Any) -> None:
+        if self._held is not None:  # the source does not wait for results, so neither does this node for it
+            self._missing_revision = self._held.ephemerides_revision
+            self._release()
+        if self._has(message.ephemerides_revision) or message.ephemerides_revision == self._missing_revision:
+            self._process(message)
+        else:
+            self._held = message
+
+    def _has(self, revision: int) -> bool:
+        held = self._ephemerides.revision
+        return not revision or (source_of(held) == source_of(revision) and held >= revision)
+
+    def _release(self) -> None:
+        message, self._held = self._held, None
+        self._process(message)
+
+    def _add_navigation(self) -> None:
+        for entry, kind in navigation_entries(self._ephemerides):
+            try:
+                self._estimator.add_navigation(from_message(entry, kind))
+            except (ValueError, LookupError, ArithmeticError) as error:
+                self._refuse("ephemeris", error)
+
+    def _process(self, message: Any) -> None:
+        started_s = time.monotonic()
+        try:
+            if len(message.satellite) > _MOST_SIGNALS:
+                raise MessageError(f"{len(message.satellite)} signals are more than {_MOST_SIGNALS}")
+            epoch = from_message(message, ObservationEpoch)
+        except MessageError as error:
+            self._refuse("observations", error)
+            return
+        if not self._follow(message, epoch.time):
+            # An epoch that was missed may have flagged a slip.
+            epoch = replace(epoch, loss_of_lock=np.ones(len(epoch), bool))
+        try:
+            with np.errstate(all="ignore"):
+                self._estimate = self._estimator.update(epoch)
+        except Exception as error:  # no message from another node may end this one
+            self.warn("the estimator failed, and starts again", repr(error))
+            self._estimator.reset()
+            self._estimate = Estimate(epoch.time, self.settings(EstimatorSettings).method, note="the estimator failed")
+        self._estimates.publish(to_message(self._estimate, msg.Estimate(header=message.header)))
+        self._counts["epochs"] += 1
+        self._solved_s = time.monotonic()
+        self._solve_time_s = self._solved_s - started_s
+
+    def _follow(self, message: Any, epoch_time: GpsTime) -> bool:
+        """Keeps track of the source. False when epochs may be missing before this one."""
+        previous, self._previous = self._previous, message
+        if self._estimate is None:
+            return True
+        if source_of(message.ephemerides_revision) != source_of(previous.ephemerides_revision):
+            if epoch_time < self._estimate.time:  # another recording, or the same one again
+                self._estimator = Estimator(self.settings(EstimatorSettings))
+                self._add_navigation()
+            return False
+        dropped = message.sequence - previous.sequence - 1
+        if dropped > 0:
+            self._counts["dropped_epochs"] += dropped
+            self._dropped_s = time.monotonic()
+            self.warn("overloaded", f"{self._counts['dropped_epochs']} old epochs dropped so far")
+        return bool(dropped <= 0)
+
+    def _refuse(self, what: str, error: Exception) -> None:
+        self._counts["malformed_messages"] += 1
+        self.warn(f"malformed {what}", str(error))
+
+
+def main() -> int:
+    return run_node(EstimatorNode)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

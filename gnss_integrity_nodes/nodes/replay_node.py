@@ -1,0 +1,152 @@
+"""Plays a recorded drive onto a driver's topics, in real time or as fast as results come back."""
+
+import math
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from rclpy.duration import Duration
+from rosgraph_msgs.msg import Clock
+from std_srvs.srv import SetBool
+
+from gnss_integrity_nodes.formats.drive import read_drive
+from gnss_integrity_nodes.formats.truth import read_truth
+from gnss_integrity_nodes.gnss.observations import ObservationEpoch
+from gnss_integrity_nodes.gnss.time import GpsTime
+from gnss_integrity_nodes.nodes import topics
+from gnss_integrity_nodes.nodes.base import OK, Health, Node, run_node
+from gnss_integrity_nodes.nodes.conversion import header_of, stamp_of
+from gnss_integrity_nodes.nodes.map_frame import fix_of
+from gnss_integrity_nodes.nodes.settings import ReplaySettings, SourceSettings
+from gnss_integrity_nodes.nodes.source import SourcePublisher
+from gnss_integrity_nodes.pipeline import excerpt
+from gnss_integrity_nodes.problems import InputError, Skipped
+from gnss_integrity_nodes.simulation.faults import Injector, parse_fault
+
+_CLOCK_TICK_S = 0.02
+_LONGEST_CATCH_UP_S = 0.1  # after a stall, a burst of epochs would overflow the estimator's queue
+
+
+class ReplayNode(Node):
+    """`_play` is the whole replay, in order. It yields the seconds that it can wait, and callbacks run meanwhile."""
+
+    NAME = "replay"
+    SETTINGS = (ReplaySettings, SourceSettings)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._replay = self.settings(ReplaySettings)
+        if not self._replay.inputs:
+            raise InputError("inputs is empty; it takes the drive's files")
+        self._open()
+        self._truth = read_truth(Path(self._replay.truth), Skipped()) if self._replay.truth else None
+        self._frame_id = self.settings(SourceSettings).frame_id
+        self._source = SourcePublisher(self, self._frame_id)
+        self._truths = self.publisher(topics.TRUTH)
+        self._clock_ticks = self.publisher(topics.CLOCK) if self._replay.publish_clock else None
+        self._paused = self._replay.paused
+        self._state = "waiting for the estimator" if self._replay.rate else "waiting for the estimator and the monitor"
+        self._epochs = 0
+        self._played: tuple[GpsTime, float] | None = None  # the last record's time, and when it was due
+        self._monitor_heard = False
+        self._awaited: GpsTime | None = None
+        if not self._replay.rate:
+            self.subscribe(topics.PROTECTION_LEVEL, self._on_protection_level)
+        self.create_service(SetBool, topics.PAUSE_SERVICE, self._on_pause)
+        self._player = self._play()
+
+    def health(self) -> Health:
+        values = {
+            "epochs": self._epochs,
+            "progress": round(self._drive.progress, 4),
+            "skipped_records": self._skipped.counts.total(),
+        }
+        return Health(OK, "paused" if self._paused else self._state, values)
+
+    def step(self) -> float:
+        return next(self._player, math.inf)
+
+    def _open(self) -> None:
+        self._skipped = Skipped()
+        self._injector = Injector([parse_fault(text) for text in self._replay.inject], self._replay.seed)
+        self._drive = read_drive([Path(name) for name in self._replay.inputs], self._skipped)
+
+    def _play(self) -> Iterator[float]:
+        while not (self._source.has_subscriber() and (self._replay.rate or self._monitor_heard)):
+            yield _CLOCK_TICK_S
+        self._state = "playing"
+        yield from self._play_once()
+        while self._replay.at_end == "loop" and self._epochs:
+            self._open()
+            self._source.restart()
+            yield from self._play_once()
+        self._state = "finished"
+        self.report()
+        self._source.wait_until_delivered(Duration(seconds=2))
+        self.finished = self._replay.at_end != "wait"
+
+    def _play_once(self) -> Iterator[float]:
+        for record in excerpt(self._injector.apply(self._drive), self._replay.start_s, self._replay.duration_s):
+            if isinstance(record, ObservationEpoch):
+                yield from self._wait_for_turn(record.time)
+                self._publish_epoch(record)
+            else:
+                self._source.add_navigation(record)
+        yield from self._wait_for_result()
+
+    def _publish_epoch(self, epoch: ObservationEpoch) -> None:
+        self._source.publish(epoch)
+        self._epochs += 1
+        self._awaited = None if self._replay.rate else epoch.time
+        if self._truth is not None and (position_ecef_m := self._truth.position_ecef_m(epoch.time)) is not None:
+            self._truths.publish(fix_of(header_of(epoch.time, self._frame_id), position_ecef_m))
+
+    def _wait_for_turn(self, record_time: GpsTime) -> Iterator[float]:
+        """Ends when a record of that time may go out."""
+        yield 0.0
+        yield from self._wait_for_result()
+        rate, due_s = self._replay.rate, time.monotonic()
+        if rate and self._played:
+            step_s = record_time - self._played[0]
+            due_s = self._played[1] + (step_s if step_s >= 0 else 1.0) / rate
+        while self._paused or time.monotonic() < due_s:
+            before_s = time.monotonic()
+            if self._paused:
+                yield math.inf
+                due_s += time.monotonic() - before_s
+            else:
+                self._tick(record_time + (before_s - due_s) * rate)
+                yield min(due_s - before_s, _CLOCK_TICK_S)
+        self._played = record_time, max(due_s, time.monotonic() - _LONGEST_CATCH_UP_S)
+        self._tick(record_time)
+
+    def _wait_for_result(self) -> Iterator[float]:
+        deadline_s = time.monotonic() + self._replay.result_timeout_s
+        while self._awaited is not None:
+            if time.monotonic() > deadline_s:
+                self.warn("no protection level came back", f"going on after {self._awaited}")
+                self._awaited = None
+            yield math.inf
+
+    def _tick(self, now: GpsTime) -> None:
+        if self._clock_ticks:
+            self._clock_ticks.publish(Clock(clock=stamp_of(now.unix_ns())))
+
+    def _on_protection_level(self, message: Any) -> None:
+        self._monitor_heard = True
+        if not message.estimator_silent and GpsTime(message.time.week, message.time.tow_s) == self._awaited:
+            self._awaited = None
+
+    def _on_pause(self, request: Any, response: Any) -> Any:
+        self._paused = request.data
+        response.success, response.message = True, self.health().text
+        return response
+
+
+def main() -> int:
+    return run_node(ReplayNode)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

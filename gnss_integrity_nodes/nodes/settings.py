@@ -1,0 +1,84 @@
+"""Settings that only the nodes have."""
+
+import math
+from dataclasses import dataclass
+
+from gnss_integrity_nodes.problems import InputError
+from gnss_integrity_nodes.settings.declaration import Settings, setting
+
+_NO_TEXTS: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class SourceSettings(Settings):
+    frame_id: str = setting("gnss_antenna", "The antenna's frame.")
+
+
+@dataclass(frozen=True)
+class ReplaySettings(Settings):
+    inputs: tuple[str, ...] = setting(_NO_TEXTS, "The drive's files, in any order, or their folder.")
+    truth: str = setting("", "A reference track, published for the visualizer alone.")
+    rate: float = setting(1.0, "Times real time. 0: each epoch as soon as the last has its result.", minimum=0.0)
+    start_s: float = setting(0.0, "Seconds to skip after the first epoch.", minimum=0.0)
+    duration_s: float = setting(math.inf, "Seconds to play.", minimum=0.0)
+    at_end: str = setting("exit", "What to do after the last epoch.", choices=("exit", "wait", "loop"))
+    paused: bool = setting(False, "Start paused, until the pause service is called with false.")
+    publish_clock: bool = setting(True, "Publish the recording's time on /clock.")
+    result_timeout_s: float = setting(10.0, "At rate 0: go on when a result takes longer than this.", minimum=0.1)
+    inject: tuple[str, ...] = setting(_NO_TEXTS, "Faults to add, each written as for `--inject`.")
+    seed: int = setting(0, "Of the faults' random numbers.", minimum=0)
+
+
+@dataclass(frozen=True)
+class QueueSettings(Settings):
+    queue_epochs: int = setting(
+        2, "Epochs that may wait for the estimator. Older ones are dropped.", minimum=1, maximum=1000
+    )
+
+
+@dataclass(frozen=True)
+class WatchdogSettings(Settings):
+    longest_interval_s: float = setting(
+        1.0, "The longest time between epochs. A shorter one is learnt from them.", minimum=0.01, maximum=3600.0
+    )
+    silence_margin_s: float = setting(
+        0.5, "How late an estimate may be before the estimator counts as silent.", minimum=0.01, maximum=3600.0
+    )
+
+
+@dataclass(frozen=True)
+class StackSettings(Settings):
+    map_frame: str = setting("map", "The east-north-up frame at the map origin.")
+    base_frame: str = setting("base_link", "The vehicle's frame: forward, left, up.")
+    map_origin: tuple[str, ...] = setting(
+        _NO_TEXTS, "Latitude and longitude in degrees, and ellipsoidal height in metres. Empty: the first fix."
+    )
+    lever_arm_m: tuple[float, ...] = setting((0.0, 0.0, 0.0), "The antenna's place in the vehicle's frame.")
+    publish_tf: bool = setting(False, "Publish the pose on /tf, from the map frame to the vehicle's.")
+    pose_needs_available: bool = setting(
+        True, "Publish odometry, pose, twist and TF only while the status is `available`, as they carry no status."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.lever_arm_m) != 3 or not all(abs(length_m) <= 100 for length_m in self.lever_arm_m):
+            raise InputError(f"lever_arm_m is {list(self.lever_arm_m)}; it must be three lengths of at most 100 m")
+        self.origin_geodetic()
+
+    def origin_geodetic(self) -> tuple[float, float, float] | None:
+        """In radians and metres."""
+        if not self.map_origin:
+            return None
+        try:
+            latitude_deg, longitude_deg, height_m = map(float, self.map_origin)
+            if abs(latitude_deg) <= 90 and abs(longitude_deg) <= 180 and abs(height_m) <= 1e4:
+                return math.radians(latitude_deg), math.radians(longitude_deg), height_m
+        except ValueError:
+            pass
+        raise InputError(f"map_origin is {', '.join(self.map_origin)}; it must be latitude, longitude and height")
+
+
+@dataclass(frozen=True)
+class VisualizerSettings(Settings):
+    path_points: int = setting(2000, "The most recent points that a path keeps.", minimum=2, maximum=100_000)
+    ray_length_m: float = setting(60.0, "Of the rays to the satellites.", minimum=1.0, maximum=1e4)

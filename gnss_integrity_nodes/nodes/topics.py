@@ -1,0 +1,55 @@
+"""Each topic's name, type and quality of service. Names are relative, so that a namespace holds one receiver."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseWithCovarianceStamped, TwistWithCovarianceStamped
+from gnss_integrity.msg import Ephemerides, Estimate, Observations, ProtectionLevel
+from nav_msgs.msg import Odometry, Path
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import NavSatFix, TimeReference
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import MarkerArray
+
+
+@dataclass(frozen=True)
+class Topic:
+    """Reliable. Nothing that bears a status or a position is latched, so none outlives its moment."""
+
+    name: str
+    message: Any
+    depth: int = 10
+    latched: bool = False
+
+    @property
+    def qos(self) -> QoSProfile:
+        durability = DurabilityPolicy.TRANSIENT_LOCAL if self.latched else DurabilityPolicy.VOLATILE
+        return QoSProfile(depth=self.depth, reliability=ReliabilityPolicy.RELIABLE, durability=durability)
+
+
+OBSERVATIONS = Topic("gnss/observations", Observations)
+EPHEMERIDES = Topic("gnss/ephemerides", Ephemerides, depth=1, latched=True)
+ESTIMATE = Topic("gnss/estimate", Estimate)
+PROTECTION_LEVEL = Topic("gnss/protection_level", ProtectionLevel)
+
+FIX = Topic("gnss/fix", NavSatFix)
+AVAILABLE_FIX = Topic("gnss/fix_available", NavSatFix)
+ODOMETRY = Topic("gnss/odometry", Odometry)
+POSE = Topic("gnss/pose", PoseWithCovarianceStamped)
+TWIST = Topic("gnss/twist", TwistWithCovarianceStamped)
+TIME_REFERENCE = Topic("gnss/time_reference", TimeReference)
+MAP_ORIGIN = Topic("gnss/map_origin", NavSatFix, depth=1, latched=True)
+
+TRUTH = Topic("gnss/truth", NavSatFix)
+PATH = Topic("gnss/path", Path, depth=1)
+TRUE_PATH = Topic("gnss/true_path", Path, depth=1)
+MARKERS = Topic("gnss/markers", MarkerArray, depth=1)
+
+CLOCK = Topic("/clock", Clock, depth=1)
+DIAGNOSTICS = Topic("/diagnostics", DiagnosticArray, depth=50)
+TF = Topic("/tf", TFMessage, depth=100)
+
+RESET_SERVICE = "gnss/reset"
+PAUSE_SERVICE = "replay/pause"

@@ -1,0 +1,54 @@
+"""The estimator, the monitor, the visualizer and RViz, for any source of observations."""
+
+from launch import Action, LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.conditions import IfCondition
+from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
+from launch_ros.actions import Node
+from launch_ros.substitutions import FindPackageShare
+
+SHARE = FindPackageShare("gnss_integrity")
+
+
+def nodes(context: LaunchContext) -> list[Action]:
+    given = context.launch_configurations
+    clock = {"use_sim_time": IfCondition(given["use_sim_time"]).evaluate(context)}
+    own = {
+        "estimator": {"method": given["method"]} if given["method"] else {},
+        "integrity_monitor": {},
+        "visualizer": {},
+    }
+    actions = [
+        Node(
+            package="gnss_integrity",
+            executable=name,
+            namespace=given["namespace"],
+            parameters=[given["config"], clock | parameters],
+            respawn=True,
+            respawn_delay=1.0,
+        )
+        for name, parameters in own.items()
+    ]
+    rviz = Node(
+        package="rviz2",
+        executable="rviz2",
+        namespace=given["namespace"],
+        arguments=["--display-config", PathJoinSubstitution([SHARE, "rviz", "gnss_integrity.rviz"])],
+        # RViz stays on the host's clock: markers must expire even when /clock has stopped.
+        condition=IfCondition(LaunchConfiguration("rviz")),
+    )
+    return [*actions, rviz]
+
+
+def generate_launch_description() -> LaunchDescription:
+    default_config = PathJoinSubstitution([SHARE, "config", "vehicle.yaml"])
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("config", default_value=default_config, description="The nodes' parameter file."),
+            DeclareLaunchArgument("method", default_value="", description="The estimation method, over the file's."),
+            DeclareLaunchArgument("namespace", default_value="", description="Of the nodes and their topics."),
+            DeclareLaunchArgument("rviz", default_value="false", description="Start RViz."),
+            DeclareLaunchArgument("use_sim_time", default_value="false", description="Follow /clock."),
+            OpaqueFunction(function=nodes),
+        ]
+    )

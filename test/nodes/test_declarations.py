@@ -1,0 +1,38 @@
+"""The docs and the configuration files, held to the nodes' declarations."""
+
+import runpy
+from pathlib import Path
+
+import pytest
+import yaml
+
+from gnss_integrity_nodes import __version__
+from gnss_integrity_nodes.nodes import topics
+from gnss_integrity_nodes.settings.loading import load_settings
+
+ROOT = Path(__file__).parents[2]
+SCRIPT = runpy.run_path(str(ROOT / "scripts/write_parameter_reference.py"))
+
+
+def test_the_parameter_reference_is_current():
+    written = SCRIPT["PAGE"].read_text().partition(SCRIPT["MARK"])[2]
+    assert written == SCRIPT["reference"](), "run .venv/bin/python scripts/write_parameter_reference.py"
+
+
+def test_each_topic_is_documented():
+    pages = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
+    names = [topic.name for topic in vars(topics).values() if isinstance(topic, topics.Topic)]
+    assert [name for name in names if f"`{name}`" not in pages] == []
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "config").glob("*.yaml")), ids=lambda path: path.name)
+def test_a_configuration_file_holds_declared_parameters(path):
+    sections = yaml.safe_load(path.read_text())
+    nodes = [node for node in SCRIPT["node_classes"]() if f"/**/{node.NAME}" in sections]
+    assert nodes
+    for node in nodes:
+        load_settings(None, sections[f"/**/{node.NAME}"]["ros__parameters"], node.SETTINGS)
+
+
+def test_the_package_and_the_code_have_one_version():
+    assert f"<version>{__version__}</version>" in (ROOT / "package.xml").read_text()
