@@ -7,6 +7,7 @@ semicolons, tabs, bars or spaces, and numbers may have decimal commas and thousa
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice
@@ -25,7 +26,7 @@ _GROUPED = {
     ".": re.compile(r"[-+]?\d{1,3}([, ']\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?\d{1,3}([. ']\d{3})+(,\d*)?"),
 }
-_TYPOGRAPHY = str.maketrans("\u2212\u00a0\u202f\u2019", "-  '")
+_TYPOGRAPHY = str.maketrans("\u2212\u2019", "-'")
 _MISSING = ("", "na", "n/a", "#n/a", "null", "none", "-")
 
 _Item = TypeVar("_Item")
@@ -75,7 +76,7 @@ def parse_number(cell: str, decimal_mark: str = ".") -> float:
             return float(cell)
         except ValueError:
             pass
-    cell = cell.translate(_TYPOGRAPHY).strip()
+    cell = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY).strip()
     if cell.lower() in _MISSING:
         return math.nan
     if _GROUPED[decimal_mark].fullmatch(cell):

@@ -87,7 +87,7 @@ def read_head(path: Path) -> bytes:
 
 
 def head_lines(head: bytes) -> list[str]:
-    return _decoder(head).decode(head).split("\n")
+    return _tidied(_decoder(head).decode(head)).split("\n")
 
 
 class Rehearsal(Skipped):
@@ -110,12 +110,16 @@ def _decoder(head: bytes) -> io.IncrementalNewlineDecoder:
     return io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)("replace"), translate=True)
 
 
+def _tidied(text: str) -> str:
+    """Without the byte-order marks of joined files, and the non-breaking spaces of text pasted from a page."""
+    return text.replace("\ufeff", "").replace("\u00a0", " ")
+
+
 def _lines(path: Path, stream: IO[bytes]) -> Iterator[str]:
     chunk = stream.read(_CHUNK_BYTES)
     decoder, unfinished, count = _decoder(chunk), "", 0
     while True:
-        # Editors leave byte-order marks where files were joined, and DOS its end-of-file mark.
-        lines = (unfinished + decoder.decode(chunk, final=not chunk).replace("\ufeff", "")).split("\n")
+        lines = (unfinished + _tidied(decoder.decode(chunk, final=not chunk))).split("\n")
         if max(map(len, lines)) > MAX_LINE_CHARACTERS:
             number = count + 1 + next(index for index, line in enumerate(lines) if len(line) > MAX_LINE_CHARACTERS)
             raise InputError(f"{path}, line {number}: the line is over the limit of {MAX_LINE_CHARACTERS} characters")
@@ -125,7 +129,7 @@ def _lines(path: Path, stream: IO[bytes]) -> Iterator[str]:
         if not chunk:
             break
         chunk = stream.read(_CHUNK_BYTES)
-    if unfinished := unfinished.rstrip("\x1a\0"):
+    if unfinished := unfinished.rstrip("\x1a\0"):  # DOS's end-of-file mark, and a lost write's zeros
         yield unfinished
 
 
@@ -192,7 +196,10 @@ def _unwrapped(path: Path, stream: io.BufferedReader, stack: ExitStack) -> Any:
 
         return _spooled(path, partial(ncompress.decompress, stream), stack)
     if magic == b"PK\x03\x04":
-        return _spooled(path, partial(_copy_zip_member, path, stream), stack)
+        import shutil
+
+        archive = stream if stream.seekable() else _spooled(path, partial(shutil.copyfileobj, stream), stack)
+        return _spooled(path, partial(_copy_zip_member, path, archive), stack)
     return None
 
 

@@ -3,6 +3,7 @@
 import math
 import re
 from bisect import bisect_left
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
@@ -36,11 +37,11 @@ _NAMES = {
     "unix_time_s": ("unix time", "utc time"),
     "lat_deg": ("latitude_deg", "latitude", "lat", "field.latitude"),
     "lon_deg": ("longitude_deg", "longitude", "lon", "long", "lng", "field.longitude"),
-    "height_m": ("ellipsoid height m", "ellipsoidal height m", "ellipsoid height", "ellipsoidal height", "h-ell", "height"),
+    "height_m": ("ellipsoid height m", "ellipsoidal height m", "ellipsoidal height", "h-ell", "height"),
     "altitude_m": ("altitude", "alt_m", "alt", "field.altitude"),
     "undulation_m": ("undulation", "field.undulation"),
     **{f"{a}_m": (f"ecef_{a}_m", f"{a}_ecef_m", f"ecef_{a}", f"{a}_ecef", a) for a in "xyz"},
-}  # fmt: skip
+}
 _GEODETIC, _ECEF = ("lat_deg", "lon_deg", "height_m"), ("x_m", "y_m", "z_m")
 _SEXAGESIMAL = ("lat_deg", "lat_min", "lat_sec", "lon_deg", "lon_min", "lon_sec", "height_m")
 _TIMES = ({"gps_week", "gps_tow"}, {"gps_week", "gps_tow_ms"}, {"unix_time_s"})
@@ -72,15 +73,13 @@ class Truth:
         """None outside the trajectory and in its gaps."""
         at_s, times_s = time - self.start, self._elapsed_s
         after = bisect_left(times_s, at_s)
-        position_m: Floats
         if 0 < after < len(self) and self._bridged[after - 1]:
             share = (at_s - times_s[after - 1]) / (times_s[after] - times_s[after - 1])
-            position_m = (1 - share) * self._positions_m[after - 1] + share * self._positions_m[after]
-            return position_m
+            between_m: Floats = np.array([1 - share, share]) @ self._positions_m[after - 1 : after + 1]
+            return between_m
         for index in (after, after - 1):
             if 0 <= index < len(self) and abs(times_s[index] - at_s) <= _SAME_INSTANT_S:
-                position_m = self._positions_m[index].copy()
-                return position_m
+                return np.array(self._positions_m[index])
         return None
 
 
@@ -125,22 +124,31 @@ def _table_layout(path: Path, head: list[str]) -> TableLayout:
 
 
 def _unnamed_layout(head: list[str]) -> TableLayout | None:
-    """From the first row of numbers: UrbanNav's, or week, time of week and position."""
-    for index, line in enumerate(head):
-        for delimiter in (delimiter for delimiter in DELIMITERS if delimiter in line):
-            cells = split_cells(line.rstrip(delimiter), delimiter)
-            try:
-                numbers = [parse_number(cell, decimal_mark_of([line], delimiter)) for cell in cells[:10]]
-            except ValueError:
-                continue
-            names: tuple[str, ...]
-            if len(numbers) == 10 and numbers[0] > 3e8 and all(numbers[i].is_integer() for i in (1, 3, 4, 6, 7)):
-                names = ("unix_time_s", "gps_week", "gps_tow", *_SEXAGESIMAL)
-            elif len(numbers) >= 5 and numbers[0].is_integer() and 500 < numbers[0] < 10_000:
-                names = ("gps_week", "gps_tow", *(_ECEF if math.hypot(*numbers[2:5]) > 1e6 else _GEODETIC))
-            else:
-                continue
-            return TableLayout(_in_order(names), len(cells), delimiter, index)
+    """From what most of the first rows look like, since any one of them may be damaged."""
+    rows = [index for index, line in enumerate(head) if line.lstrip(' \t"')[:1].isdigit()]
+    shapes = Counter(shape for index in rows[:10] if (shape := _row_shape(head[index])))
+    if not shapes:
+        return None
+    names, width, delimiter = shapes.most_common(1)[0][0]
+    titles = (split_cells(line, delimiter) for line in head[: rows[0]] if not line.startswith("#"))
+    if "lat_min" not in names and any(sum(map(bool, cells)) == width for cells in titles):
+        return None  # a header that is not understood may order the columns in any way
+    return TableLayout(_in_order(names), width, delimiter, rows[0])
+
+
+def _row_shape(line: str) -> tuple[tuple[str, ...], int, str] | None:
+    """Column names, cell count and delimiter, if the row is UrbanNav's or has week, time of week and position."""
+    for delimiter in (delimiter for delimiter in DELIMITERS if delimiter in line):
+        cells, decimal_mark = split_cells(line.strip().rstrip(delimiter), delimiter), decimal_mark_of([line], delimiter)
+        try:
+            numbers = [parse_number(cell, decimal_mark) for cell in cells[:10]]
+        except ValueError:
+            continue
+        if len(numbers) == 10 and numbers[0] > 3e8 and all(numbers[i].is_integer() for i in (1, 3, 4, 6, 7)):
+            return ("unix_time_s", "gps_week", "gps_tow", *_SEXAGESIMAL), len(cells), delimiter
+        if len(numbers) >= 5 and numbers[0].is_integer() and 500 < numbers[0] < 10_000:
+            position = _ECEF if math.hypot(*numbers[2:5]) > 1e6 else _GEODETIC
+            return ("gps_week", "gps_tow", *position), len(cells), delimiter
     return None
 
 
@@ -167,9 +175,9 @@ def _rtklib_layout(path: Path, head: list[str]) -> tuple[TableLayout, Callable[[
             time += -_JST_AHEAD_OF_UTC_S
         return time if scale == "GPST" else from_utc(time)
 
-    first_row = next((row for row in head[index + 1 :] if row.strip()[:1].isdigit()), "")
+    widths = sorted(len(split_cells(row, COMMAS_OR_SPACES)) for row in head[index + 1 :] if row.strip()[:1].isdigit())
     columns = _in_order(("day", "clock", *names))
-    width = max(len(split_cells(first_row, COMMAS_OR_SPACES)), len(columns))
+    width = max(widths[len(widths) // 2] if widths else 0, len(columns))
     return TableLayout(columns, width, COMMAS_OR_SPACES, index + 1), time_of
 
 

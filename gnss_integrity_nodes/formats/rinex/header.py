@@ -1,8 +1,9 @@
 """What observation and navigation files share: the header's layout, satellite names and dates."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 from gnss_integrity_nodes.gnss.time import BEIDOU_BEHIND_GPS_S, GpsTime
@@ -39,7 +40,24 @@ def file_kind(lines: list[str]) -> str | None:
     return next((line[20:21].upper() for line in lines[:_LEADING_LINES] if has_label(line, _VERSION_LABEL)), None)
 
 
-def read_header(path: Path, lines: NumberedLines) -> Header:
+def read_sections(path: Path, text: Iterator[str], kinds: Container[str]) -> Iterator[tuple[Header, NumberedLines]]:
+    """Each header with the lines under it. There are several where files were joined end to end."""
+    lines = enumerate(text, 1)
+    next_start: list[tuple[int, str]] = []
+
+    def body() -> NumberedLines:
+        for number, line in lines:
+            if _VERSION_LABEL in line and has_label(line, _VERSION_LABEL):
+                next_start.append((number, line))
+                return
+            yield number, line
+
+    yield _read_header(path, lines, kinds), body()
+    while next_start:
+        yield _read_header(path, chain([next_start.pop()], lines), kinds), body()
+
+
+def _read_header(path: Path, lines: NumberedLines, kinds: Container[str]) -> Header:
     header = None
     for number, line in lines:
         if header is None:
@@ -48,11 +66,15 @@ def read_header(path: Path, lines: NumberedLines) -> Header:
                 if not version:
                     raise InputError(f"{path}, line {number}: RINEX version {line[:20].strip()!r} is not 2, 3 or 4")
                 header = Header(float(version[0]), line[20].upper(), line[40].upper(), [])
+                if header.kind not in kinds:
+                    raise InputError(
+                        f"{path}, line {number}: a RINEX file of type {header.kind!r} does not belong here"
+                    )
             elif number >= _LEADING_LINES:
                 break
         elif "END OF HEADER" in line.upper() and not line.upper().rstrip().endswith("COMMENT"):
             return header
-        elif number > MAX_HEADER_LINES:
+        elif len(header.lines) > MAX_HEADER_LINES:
             break
         else:
             header.lines.append((number, line))

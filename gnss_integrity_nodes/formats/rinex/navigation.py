@@ -4,13 +4,19 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
-from gnss_integrity_nodes.formats.rinex.header import OTHER_SYSTEM_NAMES, Header, NumberedLines, parse_time, read_header
+from gnss_integrity_nodes.formats.rinex.header import (
+    OTHER_SYSTEM_NAMES,
+    Header,
+    NumberedLines,
+    parse_time,
+    read_sections,
+)
 from gnss_integrity_nodes.formats.text import Progress, open_text
 from gnss_integrity_nodes.gnss.broadcast import is_plausible
 from gnss_integrity_nodes.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, NavigationRecord
 from gnss_integrity_nodes.gnss.signals import SYSTEM_NAMES
 from gnss_integrity_nodes.gnss.time import BEIDOU_BEHIND_GPS_S
-from gnss_integrity_nodes.problems import InputError, Skipped
+from gnss_integrity_nodes.problems import Skipped
 
 NAVIGATION_KINDS = {"N": "G", "G": "R", "H": "S", "L": "E", "E": "E", "J": "J", "C": "C"}  # with RINEX 2's system
 
@@ -28,22 +34,23 @@ class _UnsupportedError(Exception):
 def read_navigation(path: Path, skipped: Skipped, progress: Progress | None = None) -> Iterator[NavigationRecord]:
     """The header's ionosphere terms, then the records in the file's order."""
     with open_text(path, skipped, progress) as text:
-        lines = enumerate(text, 1)
-        header = read_header(path, lines)
-        if header.kind not in NAVIGATION_KINDS:
-            raise InputError(f"{path}, line 1: this is not a navigation file, as its type is {header.kind!r}")
-        yield from _header_terms(path, header, skipped)
-        for number, record_lines in _split_records(lines, header):
-            try:
-                record = _record(record_lines, header)
-                if not is_plausible(record) and (isinstance(record, Klobuchar) or not record.health):
-                    raise ValueError("the record holds impossible values")
-            except _UnsupportedError as kind:
-                skipped.unsupported(str(path), str(kind))
-            except ValueError as error:
-                skipped.damaged(str(path), f"line {number}", str(error))
-            else:
-                yield record
+        for header, lines in read_sections(path, text, NAVIGATION_KINDS):
+            yield from _header_terms(path, header, skipped)
+            yield from _records(path, header, lines, skipped)
+
+
+def _records(path: Path, header: Header, lines: NumberedLines, skipped: Skipped) -> Iterator[NavigationRecord]:
+    for number, record_lines in _split_records(lines, header):
+        try:
+            record = _record(record_lines, header)
+            if not is_plausible(record) and (isinstance(record, Klobuchar) or not record.health):
+                raise ValueError("the record holds impossible values")
+        except _UnsupportedError as kind:
+            skipped.unsupported(str(path), str(kind))
+        except ValueError as error:
+            skipped.damaged(str(path), f"line {number}", str(error))
+        else:
+            yield record
 
 
 def _header_terms(path: Path, header: Header, skipped: Skipped) -> Iterator[Klobuchar]:
@@ -131,7 +138,7 @@ def _numbers(text: str, width: int) -> list[float]:
             else:
                 raise ValueError
         except ValueError:
-            raise ValueError(f"{field.strip()!r} is not a whole number field") from None
+            raise ValueError(f"{field.strip()!r} is not a number in its columns") from None
     return numbers
 
 

@@ -14,7 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gnss_integrity_nodes.arrays import Bools, Floats, Ints, unknown
-from gnss_integrity_nodes.formats.rinex.header import OTHER_SYSTEM_NAMES, NumberedLines, parse_time, read_header
+from gnss_integrity_nodes.formats.rinex.header import (
+    OTHER_SYSTEM_NAMES,
+    Header,
+    NumberedLines,
+    parse_time,
+    read_sections,
+)
 from gnss_integrity_nodes.formats.rinex.layout import SYSTEMS, Layout
 from gnss_integrity_nodes.formats.text import Progress, open_text
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
@@ -46,15 +52,13 @@ class _Block(NamedTuple):
 def read_observations(path: Path, skipped: Skipped, progress: Progress | None = None) -> Iterator[ObservationEpoch]:
     """The epochs in the file's order. A damaged line costs its satellite, and an incomplete epoch is left out."""
     with open_text(path, skipped, progress) as text:
-        yield from _Reader(path, enumerate(text, 1), skipped).epochs()
+        for header, lines in read_sections(path, text, {"O"}):
+            yield from _Reader(path, header, lines, skipped).epochs()
 
 
 class _Reader:
-    def __init__(self, path: Path, lines: NumberedLines, skipped: Skipped) -> None:
-        self._path, self._lines, self._skipped = path, lines, skipped
-        self._header = read_header(path, lines)
-        if self._header.kind != "O":
-            raise InputError(f"{path}, line 1: this is not an observation file, as its type is {self._header.kind!r}")
+    def __init__(self, path: Path, header: Header, lines: NumberedLines, skipped: Skipped) -> None:
+        self._path, self._header, self._lines, self._skipped = path, header, lines, skipped
         self._rinex2 = self._header.version < 3
         self._layout = Layout(path, self._header)
 
@@ -67,7 +71,8 @@ class _Reader:
                     if changes := [(number, line) for line in lines[:count] if _LAYOUT_LABELS.search(line)]:
                         yield from self._parse(batch)
                         batch = []
-                        self._header.lines += changes
+                        kept = [entry for entry in self._header.lines if entry[1] not in lines]
+                        self._header.lines = kept + changes
                         self._layout = Layout(self._path, self._header)
                 elif flag != _CYCLE_SLIP_RECORDS:
                     time = parse_time(date, self._layout.time_system)
@@ -96,6 +101,8 @@ class _Reader:
                 start, first = number, line.strip()
             elif (rinex2 or line.strip()) and len(lines) < 50 * MAX_SATELLITES_PER_EPOCH:
                 lines.append(line)
+        if rinex2 and self._layout.field_count > 5:
+            lines.append("")  # editors drop the last satellite's last line when it is blank
         if first:
             yield start, first, lines
 
