@@ -1,6 +1,7 @@
 """The one object that takes an epoch and returns an estimate, offline and in the nodes."""
 
 import logging
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -9,16 +10,20 @@ from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.estimation.methods import METHODS
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.estimation.snapshot import rough_position
+from gnss_integrity_nodes.estimation.solver import Inputs
+from gnss_integrity_nodes.gnss.aiding import AidingRecord
 from gnss_integrity_nodes.gnss.corrections import correct_ranges
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
-from gnss_integrity_nodes.gnss.geodesy import near_the_ground
+from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic, near_the_ground
 from gnss_integrity_nodes.gnss.navigation import Navigation
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
+from gnss_integrity_nodes.gnss.receiver import ReceiverFix
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.solution import Estimate
 
 _log = logging.getLogger(__name__)
 _STALE_S = 5.0  # after this long with no position, the vehicle may be anywhere
+_MOST_AIDING_RECORDS = 10_000  # held while no epoch comes
 
 
 class Estimator:
@@ -30,12 +35,20 @@ class Estimator:
     def reset(self) -> None:
         """Forgets the drive so far, and keeps the navigation data."""
         self._solver = METHODS[self._settings.method](self._settings)
+        self._aiding: deque[AidingRecord] = deque(maxlen=_MOST_AIDING_RECORDS)
         self._time: GpsTime | None = None
         self._near_ecef_m: Floats | None = None
         self._near_time = GpsTime(0, 0.0)
 
     def add_navigation(self, record: NavigationRecord) -> None:
         self._navigation.add(record)
+
+    def add_aiding(self, record: AidingRecord) -> None:
+        """The method gets it with the next epoch, and ignores what it cannot use."""
+        self._aiding.append(record)
+        if isinstance(record, ReceiverFix) and self._near_ecef_m is None:
+            position_ecef_m = ecef_from_geodetic(record.latitude_rad, record.longitude_rad, record.height_m)
+            self._near_ecef_m = position_ecef_m if near_the_ground(position_ecef_m) else None
 
     def update(self, epoch: ObservationEpoch) -> Estimate:
         if self._time is not None and epoch.time == self._time:
@@ -62,7 +75,8 @@ class Estimator:
         if self._near_ecef_m is None:
             waiting = len(set(epoch.satellite)) >= 4 > len(set(ranges.satellite))
             return self._no_position(epoch, "waiting for ephemerides" if waiting else "too few satellites")
-        estimate = self._solver.update(ranges, self._near_ecef_m)
+        estimate = self._solver.update(Inputs(ranges, self._near_ecef_m, tuple(self._aiding), self._navigation))
+        self._aiding.clear()
         if estimate.mode is not None:
             if not near_the_ground(estimate.position_ecef_m):
                 raise ArithmeticError("the position left the Earth")

@@ -1,28 +1,16 @@
 """The named methods, each a composition of shared parts."""
 
 from collections.abc import Callable
-from typing import Protocol
 
-from gnss_integrity_nodes.arrays import Floats
-from gnss_integrity_nodes.estimation.papers.graph import FixedWeights, Graph
-from gnss_integrity_nodes.estimation.papers.single_point import SinglePoint, greedy_exclusion
-from gnss_integrity_nodes.estimation.papers.switches import Switches
+from gnss_integrity_nodes.estimation.loose import methods as loose
+from gnss_integrity_nodes.estimation.papers import methods as papers
+from gnss_integrity_nodes.estimation.rtk import methods as rtk
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
-from gnss_integrity_nodes.gnss.ranges import RangeEpoch
-from gnss_integrity_nodes.solution import Estimate
-
-
-class Solver(Protocol):
-    def update(self, ranges: RangeEpoch, near_ecef_m: Floats) -> Estimate:
-        """Epochs come in the order of time, empty ones too. `near_ecef_m` is the last position, or a rough one."""
-
+from gnss_integrity_nodes.estimation.solver import Solver
 
 METHODS: dict[str, Callable[[EstimatorSettings], Solver]] = {
-    "default": lambda settings: Graph(settings, Switches(settings, chi_square=True)),
-    "spp": lambda settings: SinglePoint(settings),
-    "raim-spp": lambda settings: SinglePoint(settings, greedy_exclusion),
-    "fgo": lambda settings: Graph(settings, FixedWeights(settings)),
-    "raim-fgo": lambda settings: Graph(settings, FixedWeights(settings, greedy_exclusion)),
-    "sw-fgo": lambda settings: Graph(settings, Switches(settings, chi_square=False)),
-    "swfde-fgo": lambda settings: Graph(settings, Switches(settings, chi_square=True)),
+    "default": papers.METHODS["swfde-fgo"],
+    **papers.METHODS,
+    **loose.METHODS,
+    **rtk.METHODS,
 }

@@ -11,8 +11,8 @@ from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.estimation.papers.pseudoranges import Pseudoranges
 from gnss_integrity_nodes.estimation.papers.single_point import TOO_FEW_SATELLITES, Screen, keep_all
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
+from gnss_integrity_nodes.estimation.solver import Inputs
 from gnss_integrity_nodes.estimation.window import Factor, Key, Window, linear_factor
-from gnss_integrity_nodes.gnss.ranges import RangeEpoch
 from gnss_integrity_nodes.integrity.chi_square import chi_square_threshold
 from gnss_integrity_nodes.solution import Bound, Estimate
 
@@ -69,9 +69,9 @@ class Graph:
         self._window = Window(settings.window_epochs)
         self._nodes: deque[Node] = deque(maxlen=settings.window_epochs)
 
-    def update(self, ranges: RangeEpoch, near_ecef_m: Floats) -> Estimate:
+    def update(self, inputs: Inputs) -> Estimate:
         window, settings = self._window, self._settings
-        pseudoranges = Pseudoranges.of(ranges, near_ecef_m, settings)
+        pseudoranges = Pseudoranges.of(inputs.ranges, inputs.near_ecef_m, settings)
         signals, states = pseudoranges.design.shape
         window.advance()
         node = Node(pseudoranges, window.new_variable(np.zeros(states)), np.ones(signals))
@@ -82,7 +82,7 @@ class Graph:
         self._weighting.solve(window, self._nodes)
 
         if not pseudoranges.solvable:
-            return Estimate(ranges.time, settings.method, note=TOO_FEW_SATELLITES)
+            return Estimate(inputs.ranges.time, settings.method, note=TOO_FEW_SATELLITES)
         state, covariance = window.value(node.key), window.covariance(node.key)
         switched = np.concatenate([each.switch * each.residual(window) for each in self._nodes])
         return replace(

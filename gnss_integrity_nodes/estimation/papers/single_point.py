@@ -9,7 +9,7 @@ import numpy as np
 from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.estimation.papers.pseudoranges import Pseudoranges
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
-from gnss_integrity_nodes.gnss.ranges import RangeEpoch
+from gnss_integrity_nodes.estimation.solver import Inputs
 from gnss_integrity_nodes.integrity.chi_square import chi_square_threshold
 from gnss_integrity_nodes.solution import Bound, Estimate
 
@@ -42,10 +42,10 @@ class SinglePoint:
     settings: EstimatorSettings
     screen: Screen = keep_all
 
-    def update(self, ranges: RangeEpoch, near_ecef_m: Floats) -> Estimate:
-        pseudoranges = Pseudoranges.of(ranges, near_ecef_m, self.settings)
+    def update(self, inputs: Inputs) -> Estimate:
+        pseudoranges = Pseudoranges.of(inputs.ranges, inputs.near_ecef_m, self.settings)
         if not pseudoranges.solvable:
-            return Estimate(ranges.time, self.settings.method, note=TOO_FEW_SATELLITES)
+            return Estimate(inputs.ranges.time, self.settings.method, note=TOO_FEW_SATELLITES)
         switch = self.screen(pseudoranges, self.settings)
         gain = np.linalg.pinv(pseudoranges.design * switch[:, None])
         state = gain @ (pseudoranges.misfit * switch)

@@ -12,14 +12,16 @@ from gnss_integrity_nodes.estimation.papers.pseudoranges import Pseudoranges
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.estimation.window import Key, Slot, Window, linear_factor, nonlinear_factor
 
-_ITERATIONS = 4
-_LOWEST = 1e-4  # a switch never quite reaches 0, from where it could not return
+_ITERATIONS = 5
 
 
 def clamped(variable: Floats) -> tuple[Floats, Floats]:
-    """The switches within [0, 1], and their derivative by the variable."""
-    switch = np.minimum(np.maximum(variable, _LOWEST), 1.0)
-    return switch, (switch == variable).astype(float)
+    """The switches within [0, 1], and their derivative by the variable.
+
+    A step past 0 is mirrored. Cutting it off would leave only the prior, which throws the switch back to 1.
+    """
+    size = np.abs(variable)
+    return np.minimum(size, 1.0), np.where(size <= 1.0, np.sign(variable), 0.0)
 
 
 def switchable_pseudoranges(pseudoranges: Pseudoranges, state: Floats, variable: Floats) -> tuple[Floats, list[Floats]]:

@@ -1,0 +1,1 @@
+"""The loosely coupled inertial filter, and its fault exclusion."""

@@ -1,0 +1,13 @@
+"""Settings that only the pseudorange papers' methods read."""
+
+from dataclasses import dataclass
+
+from gnss_integrity_nodes.settings.declaration import Settings, setting
+
+
+@dataclass(frozen=True)
+class PaperSettings(Settings):
+    switch_prior_sigma: float = setting(
+        1.0, "sw-fgo and swfde-fgo: how far a switch may stray from 1.", minimum=0.01, maximum=100.0
+    )
+    chi_square_hinge: bool = setting(False, "swfde-fgo: the chi-square factor acts only above its threshold.")

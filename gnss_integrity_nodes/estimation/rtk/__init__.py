@@ -1,0 +1,1 @@
+"""Carrier-phase positioning against a base station."""

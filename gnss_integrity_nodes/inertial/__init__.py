@@ -1,0 +1,1 @@
+"""Strapdown inertial navigation: increments, alignment, mechanization and checks of the IMU."""
