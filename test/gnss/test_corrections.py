@@ -4,9 +4,12 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
+import pyrtklib as rtk
 import pytest
 
 from gnss_integrity_nodes.formats.drive import read_drive
+from gnss_integrity_nodes.gnss.broadcast import group_delay_s
+from gnss_integrity_nodes.gnss.constants import SPEED_OF_LIGHT_MPS
 from gnss_integrity_nodes.gnss.corrections import correct_ranges
 from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic, rotation_enu_ecef_at
 from gnss_integrity_nodes.gnss.navigation import Navigation
@@ -46,6 +49,38 @@ def test_pseudoranges_of_each_signal_agree_with_the_surveyed_position(site):
     for group in set(groups):
         assert np.std(residuals_m[groups == group]) < (2 if group in ("G1C", "E1C", "J1C") else 4.5), group
     assert np.ptp(residuals_m) < 30
+
+
+def test_transmission_time_earth_rotation_and_clocks_match_rtklib_to_a_centimetre(data, site):
+    epochs, navigation, antenna_m = site
+    epoch = epochs[0].select(np.isin(epochs[0].signal, ["1C", "2I"]))
+    ranges, theirs, compared = correct_ranges(epoch, navigation, antenna_m), rtk.nav_t(), set()
+    rtk.readrnx(str(data / "drives/open-sky-1m/base.nav"), 1, "", rtk.obs_t(), theirs, rtk.sta_t())
+    records = [(rtk.eph2pos, theirs.eph[i]) for i in range(theirs.n)]
+    records += [(rtk.geph2pos, theirs.geph[i]) for i in range(theirs.ng)]
+    antenna, position, direction, clock, variance = (rtk.Arr1Ddouble(3) for _ in range(5))
+    antenna[0], antenna[1], antenna[2] = antenna_m
+    ours_m = ranges.pseudorange_m + ranges.ionosphere_m + ranges.troposphere_m - sight_lines(ranges, antenna_m)[0]
+    for satellite, signal, residual_m in zip(ranges.satellite, ranges.signal, ours_m, strict=True):
+        ephemeris, measured_m = (
+            navigation.ephemeris(satellite, epoch.time),
+            epoch.pseudorange_m[epoch.satellite == satellite][0],
+        )
+        model, record = next(
+            (model, record)
+            for model, record in records
+            if (record.sat, rtk.time2gpst(record.toe, rtk.Arr1Dint(1)))
+            == (rtk.satid2no(satellite), ephemeris.toe.tow_s)
+            and (satellite[0] == "R" or record.f0 == ephemeris.af0_s)
+        )
+        clock[0] = 0.0
+        for _ in range(2):
+            sent = rtk.gpst2time(epoch.time.week, epoch.time.tow_s - measured_m / SPEED_OF_LIGHT_MPS - clock[0])
+            model(sent, record, position, clock, variance)
+        clock_m = SPEED_OF_LIGHT_MPS * (clock[0] - group_delay_s(ephemeris, signal))
+        assert residual_m == pytest.approx(measured_m + clock_m - rtk.geodist(position, antenna, direction), abs=0.01)
+        compared.add(satellite[0])
+    assert compared == set("GCERJ")
 
 
 def test_range_rates_of_a_standing_antenna_leave_only_its_clock_drift(site):
