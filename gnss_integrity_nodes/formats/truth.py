@@ -105,7 +105,7 @@ def _table_layout(path: Path, head: list[str]) -> TableLayout:
     layout = find_layout(head, _NAMES, *(time | position for time in _TIMES for position in _POSITIONS))
     # UrbanNav's header has one name over each angle's three cells, so its rows say more than its header.
     unnamed = _unnamed_layout(head)
-    if unnamed and "lat_min" in unnamed.columns and (layout is None or layout.width < unnamed.width):
+    if unnamed and "lat_min" in unnamed.columns and (layout is None or layout.columns.get("lat_deg") == 3):
         return unnamed
     if layout:
         return layout
