@@ -9,12 +9,10 @@ from os import PathLike
 from pathlib import Path
 
 from gnss_integrity_nodes import pipeline
-from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.formats.drive import read_drive
 from gnss_integrity_nodes.gnss.time import GpsTime
-from gnss_integrity_nodes.integrity.settings import IntegritySettings
+from gnss_integrity_nodes.nodes.parameter_file import load_solver_settings
 from gnss_integrity_nodes.problems import InputError, Skipped
-from gnss_integrity_nodes.settings.loading import load_settings
 from gnss_integrity_nodes.solution import Estimate, Mode, Protection, Solution, Status
 
 __all__ = ["Estimate", "GpsTime", "InputError", "Mode", "Protection", "Solution", "Status", "solve"]
@@ -31,5 +29,5 @@ def solve(
     `settings` go over those of the `config` file. Bad input raises `InputError`, and damaged records are logged.
     """
     paths = [Path(inputs)] if isinstance(inputs, str | PathLike) else [Path(path) for path in inputs]
-    chosen = load_settings(Path(config) if config else None, settings or {}, (EstimatorSettings, IntegritySettings))
+    chosen = load_solver_settings(Path(config) if config else None, settings or {})
     return pipeline.solve(read_drive(paths, Skipped()), *chosen)

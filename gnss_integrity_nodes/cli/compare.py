@@ -4,7 +4,6 @@ import argparse
 import re
 
 from gnss_integrity_nodes.cli.run import Run, add_drive_arguments, print_table
-from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.evaluation.metrics import metrics_table
 from gnss_integrity_nodes.formats.output_folder import staged, write_summary
 from gnss_integrity_nodes.formats.solution_table import TableWriter, write_records
@@ -23,14 +22,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         dest="methods",
         action="append",
         metavar="NAME,NAME",
-        help=f"the methods, or `all`; repeatable (default: {','.join(_USUAL_METHODS)})",
+        help=f"the methods; repeatable (default: {','.join(_USUAL_METHODS)})",
     )
 
 
 def run(arguments: argparse.Namespace) -> int:
     names = re.findall(r"[^\s,]+", ",".join(arguments.methods or ())) or list(_USUAL_METHODS)
-    if names == ["all"]:
-        names = list(EstimatorSettings.declarations()["method"].choices)
     runs = {name: Run(arguments, name) for name in dict.fromkeys(names)}
     first = runs[names[0]]
     with staged(arguments.out, first.input_paths) as scratch:

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
+from gnss_integrity_nodes.nodes.parameter_file import load_solver_settings
 from gnss_integrity_nodes.settings.loading import load_settings, parse_assignments
 from gnss_integrity_nodes.simulation.faults import FAULTS, Injector
 from gnss_integrity_nodes.simulation.settings import SimulationSettings
@@ -56,8 +57,7 @@ def add_out_option(parser: argparse.ArgumentParser) -> None:
 
 def chosen_settings(arguments: argparse.Namespace, method: str | None) -> tuple[EstimatorSettings, IntegritySettings]:
     overrides = parse_assignments(arguments.set) | ({"method": method} if method else {})
-    estimator, integrity = load_settings(arguments.config, overrides, (EstimatorSettings, IntegritySettings))
-    return estimator, integrity
+    return load_solver_settings(arguments.config, overrides)
 
 
 def add_simulation_options(parser: argparse.ArgumentParser) -> None:

@@ -7,7 +7,6 @@ const TIME_AXIS = "Time (s)";
 
 const element = (id) => document.getElementById(id);
 const finite = (values) => values.filter(Number.isFinite);
-const orGap = (value) => (value < 0 ? null : value);
 const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
 const axis = (text, more) => ({ title: { text, standoff: 6 }, zeroline: false, automargin: true, ...more });
 const line = (name, x, y, color, more) => ({ name, x, y, mode: "lines", line: { color, width: 1.4, ...more } });
@@ -15,7 +14,7 @@ const chosenRun = () => REPORT.runs[element("method").selectedIndex];
 
 function draw(id, traces, layout) {
   const legend = { orientation: "h", x: 0, y: 1, yanchor: "bottom" };
-  const common = { margin: { l: 50, r: 12, t: 30, b: 40 }, legend, showlegend: true, font: { size: 12 } };
+  const common = { margin: { l: 50, r: 12, t: 52, b: 40 }, legend, showlegend: true, font: { size: 12 } };
   const config = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "zoom2d", "pan2d", "autoScale2d"]] };
   return Plotly.react(id, traces, { ...common, ...layout }, config);
 }
@@ -137,7 +136,7 @@ function drawSky() {
   element("epoch-time").textContent = skies.time_s[epoch];
   const mask = REPORT.skyMask ?? skies.mask_deg[epoch], width = 360 / mask.length;
   const traces = [{
-    type: "barpolar", name: REPORT.skyMask ? "given mask" : "implied mask", r: mask.map(orGap), width,
+    type: "barpolar", name: REPORT.skyMask ? "given mask" : "implied mask", r: mask.map((degrees) => Math.max(degrees, 0)), width,
     theta: mask.map((_, sector) => (sector + 0.5) * width), marker: { color: "#dde2e7", line: { width: 0 } }, hoverinfo: "skip",
   }];
   for (const [use, name] of Object.entries(REPORT.uses)) {

@@ -10,7 +10,8 @@ from gnss_integrity_nodes.arrays import Floats, Ints, Names, unknown
 from gnss_integrity_nodes.solution import Signals, Use
 
 SECTORS = 12
-_WEAKER_THAN_DIRECT_DB = 12.0  # below the epoch's strongest signal
+_WEAKER_THAN_DIRECT_DB = 9.0  # below the epoch's strongest signal, at the zenith
+_HORIZON_LOSS_DB = 12.0  # of a usual antenna
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,8 @@ class Skies:
         """
         strongest_dbhz = np.fmax.reduce(self.cn0_dbhz, axis=0, initial=0.0)
         distrusted = (self.switch < 0.5) & (self.use != Use.MASKED)
-        direct = ~distrusted & ~(self.cn0_dbhz < strongest_dbhz - _WEAKER_THAN_DIRECT_DB)
+        expected_dbhz = strongest_dbhz - _HORIZON_LOSS_DB * (1 - np.sin(np.radians(self.elevation_deg)))
+        direct = ~distrusted & ~(self.cn0_dbhz < expected_dbhz - _WEAKER_THAN_DIRECT_DB)
         mask_deg = unknown(SECTORS, self.switch.shape[1])
         for sector in range(SECTORS):
             inside = np.floor(self.azimuth_deg * SECTORS / 360) == sector

@@ -20,16 +20,23 @@ _log = logging.getLogger(__name__)
 LARGEST_FILE_BYTES = 1_000_000
 _DEEPEST_NAMESPACE = 8
 _ROS_PARAMETERS = "ros__parameters"
+_ROS_OWN_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _SOLVING_NODES = ("estimator", "integrity_monitor")
 _TRUTH_VALUES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 def load_settings(
-    path: Path | None, overrides: Mapping[str, object], groups: Sequence[type[Settings]]
+    path: Path | None,
+    overrides: Mapping[str, object],
+    groups: Sequence[type[Settings]],
+    node_only: Collection[str] = (),
 ) -> tuple[Any, ...]:
-    """One instance of each group: the defaults, then the file, then the overrides, which may be text."""
+    """One instance of each group: the defaults, then the file, then the overrides, which may be text.
+
+    A ROS parameter file may also have the `node_only` names, which are passed over.
+    """
     owners = {name: group for group in groups for name in group.declarations()}
-    values = _file_values(path, owners) if path else {}
+    values = _file_values(path, owners, node_only) if path else {}
     values |= {name: _checked(name, value, owners) for name, value in overrides.items()}
     return tuple(group(**{name: values[name] for name in group.declarations() if name in values}) for group in groups)
 
@@ -96,15 +103,18 @@ def _scalar(name: str, value: object, kind: type) -> object:
     return kind(number)
 
 
-def _file_values(path: Path, owners: Mapping[str, type[Settings]]) -> dict[str, object]:
+def _file_values(path: Path, owners: Mapping[str, type[Settings]], node_only: Collection[str]) -> dict[str, object]:
     values: dict[str, object] = {}
     for section, entries in sorted(_sections(path, _parse(path), ()), key=lambda found: "*" not in found[0]):
         seen: dict[str, object] = {}
         for key, node in entries:
             name, place = str(key.value).strip(), f"{path}, line {key.start_mark.line + 1}"
-            if section and name not in owners and not _is_misspelt(name, owners):
-                _log.info("%s: %s is left to the nodes", place, name)
-                continue
+            if section and name not in owners:
+                if name in node_only or name.startswith(_ROS_OWN_PARAMETERS):
+                    continue
+                if "*" in section and not _is_misspelt(name, owners):  # it may be meant for any node at all
+                    _log.warning("%s: %s is no setting of the estimator or the monitor; it is ignored", place, name)
+                    continue
             try:
                 value = _checked(name, _text_of(name, node), owners)
             except InputError as error:

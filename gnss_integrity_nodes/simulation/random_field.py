@@ -29,4 +29,4 @@ class RandomField:
         return value / _SMOOTH_SIGMA, (linear + after * (2 * square + 3 * after * cube)) / _SMOOTH_SIGMA
 
     def _at(self, cell: Ints) -> Floats:
-        return self._values[cell & (_CELLS - 1)]
+        return np.take(self._values, cell & (_CELLS - 1))

@@ -49,7 +49,8 @@ class Street:
         reach_m = np.minimum(wall_m / np.maximum(np.abs(across), 1e-6), _STREET_LENGTH_M)
         building, side = (distance_m + reach_m * along) / _BUILDING_LENGTH_M, (across > 0).astype(int)
         height_m = self._scene.building_height_m * np.exp(0.5 * self._height.stepped(building, side))
-        return height_m * _with_chance(self._built.stepped(building, side), self._scene.built_share) / reach_m
+        built = _with_chance(self._built.stepped(building, side), self._scene.built_share)
+        return np.where(built, height_m / reach_m, 0.0)
 
     def paths(self, times_s: Floats, motion: Motion, rays: Rays) -> Paths:
         errors, satellite = self._errors, rays.satellite

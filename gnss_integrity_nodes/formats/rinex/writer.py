@@ -74,8 +74,8 @@ def write_navigation(
 ) -> None:
     lines = _opening("N: GNSS NAV DATA", ephemerides[0].toe, comments)
     for terms in ionosphere:
-        for letter, values in (("A", terms.alpha), ("B", terms.beta)):
-            numbers = "".join(f"{value:12.4E}" for value in values)
+        for letter, series in (("A", terms.alpha), ("B", terms.beta)):
+            numbers = "".join(f"{value:12.4E}" for value in series)
             lines.append((f"{_IONOSPHERE_NAMES[terms.system]}{letter} {numbers}", "IONOSPHERIC CORR"))
     _write_header(file, [*lines, (f"{ephemerides[0].toe.leap_seconds():6d}", "LEAP SECONDS")])
     for ephemeris in ephemerides:

@@ -1,0 +1,74 @@
+import shutil
+from contextlib import contextmanager
+
+import pytest
+
+FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+PLOTS = {"track", "horizontal", "vertical", "availability", "switches", "sky", "test", "mask"}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not path:
+        pytest.skip("no Chromium on PATH")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=FLAGS)
+
+
+@contextmanager
+def opened(browser, folder):
+    """Fails on any script error, and on any request beyond the page itself."""
+    url, problems = (folder / "report.html").as_uri(), []
+    page = browser.new_page(offline=True, viewport={"width": 1400, "height": 2400})
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on("console", lambda message: message.type != "error" or problems.append(message.text))
+    page.on("request", lambda request: request.url.startswith((url, "blob:", "data:")) or problems.append(request.url))
+    page.goto(url)
+    page.wait_for_selector("body[data-drawn]", timeout=90_000)
+    yield page
+    page.close()
+    assert not problems
+
+
+def drawn(page):
+    return set(page.locator(".js-plotly-plot").evaluate_all("plots => plots.map(plot => plot.id)"))
+
+
+def test_a_comparison_draws_every_plot_and_follows_the_chosen_method_and_epoch(
+    browser, command, simulated_folder, tmp_path
+):
+    truth, fault = simulated_folder / "truth.csv", "step:size_m=150,start_s=20"
+    command(
+        "compare", simulated_folder, "--method", "spp,raim-spp", "--truth", truth, "--inject", fault, "--out", tmp_path
+    )
+    with opened(browser, tmp_path) as page:
+        assert drawn(page) == PLOTS | {"stanford", "distribution"}
+        assert page.locator("#track .points .point").count() == 40
+        assert sum(int(count) for count in page.locator("#stanford .annotation tspan tspan").all_text_contents()) == 40
+        page.select_option("#method", "raim-spp")
+        assert "excluded" not in page.text_content("#sky .legend")
+        page.fill("#epoch", "30")
+        page.wait_for_selector("#sky .legendtext:text('excluded')")
+        page.click("#switches .nsewdrag", position={"x": 3, "y": 30}, force=True)
+        page.wait_for_selector("#epoch-time:text-is('0')")
+
+
+def test_without_truth_the_page_is_useful_and_a_file_name_stays_text(browser, command, simulated_folder, tmp_path):
+    name = '<img src=x onerror=alert(1)> <!-- plotly.js --> $title & "é".obs'
+    shutil.copy(simulated_folder / "simulated.obs", tmp_path / name)
+    (tmp_path / "mask.csv").write_text("Azimuth;Elevation\n0;10,5\n180;50,5\n")
+    inputs = tmp_path / name, simulated_folder / "simulated.nav"
+    command("solve", *inputs, "--method", "spp", "--sky-mask", tmp_path / "mask.csv", "--out", tmp_path / "out")
+    with opened(browser, tmp_path / "out") as page:
+        assert drawn(page) == PLOTS
+        assert page.text_content("#inputs") == f"{name}, simulated.nav"
+        assert "The given sky mask has 30.5°" in page.text_content("#mask-note")
+
+
+def test_a_run_with_no_position_still_gives_a_page(browser, command, simulated_folder, tmp_path):
+    command(
+        "solve", simulated_folder, "--inject", "outage", "--truth", simulated_folder / "truth.csv", "--out", tmp_path
+    )
+    with opened(browser, tmp_path) as page:
+        assert "No signals" in page.text_content("#mask-note")
