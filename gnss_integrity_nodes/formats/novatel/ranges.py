@@ -1,6 +1,5 @@
 """Observations from RANGE and its compressed forms."""
 
-import math
 import struct
 from typing import Any
 
@@ -9,7 +8,8 @@ from numpy.typing import NDArray
 
 from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.formats import tracking
-from gnss_integrity_nodes.formats.novatel.logs import Log, as_binary, read_log
+from gnss_integrity_nodes.formats.novatel.compression import Decompressor
+from gnss_integrity_nodes.formats.novatel.logs import Log
 from gnss_integrity_nodes.formats.tracking import SignalTable, SlipDetector, SystemCodes, measured
 from gnss_integrity_nodes.gnss.constants import SPEED_OF_LIGHT_MPS
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
@@ -42,15 +42,12 @@ _TABLE = SignalTable({
     5: SystemCodes("J", FIRST_QZSS_PRN, {0: "1C", 14: "5Q", 16: "1L", 17: "2S", 27: "6L"}),
 })  # fmt: skip
 _PHASE_LOCKED, _PARITY_KNOWN, _CODE_LOCKED, _HALF_CYCLE_ADDED = 1 << 10, 1 << 11, 1 << 12, 1 << 28
-_LONGEST_LOCK_S = {"RANGECMP": 65_535.0, "RANGECMP2": 131.0}
-_MOST_SIGNALS = 325
 
 
 class RangeDecoder:
     def __init__(self) -> None:
         self._slips = SlipDetector()
-        self._decompressor: Any = None
-        self._reference_second: tuple[int, int] | None = None
+        self._decompressor = Decompressor()
 
     def epoch(self, log: Log, time: GpsTime) -> tuple[ObservationEpoch, int]:
         """The epoch, and how many signals were left out of it."""
@@ -96,31 +93,7 @@ class RangeDecoder:
             return np.frombuffer(_items(log, _RANGE.itemsize), _RANGE) if log.is_binary else _ascii_rows(log)
         if log.name == "RANGECMP":
             return _unpack(np.frombuffer(_items(log, _RANGECMP.itemsize), _RANGECMP))
-        return np.frombuffer(_items(self._decompress(log), _RANGE.itemsize), _RANGE)
-
-    def _decompress(self, log: Log) -> Log:
-        """RANGECMP2 or RANGECMP4 as RANGE."""
-        import novatel_edie  # takes a quarter of a second
-        from novatel_edie import oem
-
-        if self._decompressor is None:
-            novatel_edie.disable_internal_logging()
-            self._decompressor = oem.RangeDecompressor()
-        data = _items(log, 1)
-        if log.name == "RANGECMP2":
-            _check_rangecmp2(data)
-        else:
-            # Differences refer to the log of the whole second. If that was lost, an older one must not stand in.
-            second = log.week, math.floor(log.tow_s)
-            if log.tow_s % 1 and second != self._reference_second:
-                self._decompressor.reset()
-            self._reference_second = second
-        # A frame of our own making, as the library passes over logs whose source field it does not expect.
-        frame = as_binary(log, struct.pack("<I", len(data)) + data)
-        try:
-            return read_log(self._decompressor.decompress(frame, oem.MetaData(), novatel_edie.ENCODE_FORMAT.BINARY))
-        except novatel_edie.NovatelEdieException as error:
-            raise ValueError(f"{log.name} cannot be decompressed") from error
+        return np.frombuffer(_items(self._decompressor.as_range(log, _items(log, 1)), _RANGE.itemsize), _RANGE)
 
 
 def _items(log: Log, item_bytes: int) -> bytes:
@@ -133,16 +106,6 @@ def _items(log: Log, item_bytes: int) -> bytes:
     if not 0 <= len(data) - count * item_bytes < 4:  # a binary body is padded to whole words
         raise ValueError(f"{log.name} does not hold the {count} items that it announces")
     return data[: count * item_bytes]
-
-
-def _check_rangecmp2(data: bytes) -> None:
-    """The library trusts the counts in the log, and would read and write past its buffers."""
-    at = signals = 0
-    while at < len(data):
-        count = data[at + 9] >> 4
-        at, signals = at + 10 + 12 * count, signals + count
-    if at != len(data) or signals > _MOST_SIGNALS:
-        raise ValueError("RANGECMP2 does not hold the signals that it announces")
 
 
 def _ascii_rows(log: Log) -> NDArray[Any]:
@@ -175,4 +138,5 @@ def _unpack(packed: NDArray[Any]) -> NDArray[Any]:
 def _lock_step_s(log: Log, lock_s: Floats) -> Floats:
     if log.name == "RANGECMP4":  # it sends the power of two below the lock time, and stops at 262 s
         return np.where(lock_s >= 262, np.inf, lock_s)
-    return np.where(lock_s >= _LONGEST_LOCK_S.get(log.name, np.inf), np.inf, 1 / 32)
+    # RANGECMP stops at 65535 s, and so does a RANGE that was converted from it.
+    return np.where(lock_s >= (131 if log.name == "RANGECMP2" else 65_535), np.inf, 1 / 32)

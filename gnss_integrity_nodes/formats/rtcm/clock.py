@@ -1,13 +1,17 @@
 """Dates an RTCM stream, whose observations give only the time of week."""
 
 import logging
+from dataclasses import replace
 
 from gnss_integrity_nodes.formats.navigation_bits import records
-from gnss_integrity_nodes.formats.rtcm.ephemerides import LONGEST_AGE_S
 from gnss_integrity_nodes.formats.rtcm.observations import Header
+from gnss_integrity_nodes.gnss.ephemeris import Ephemeris, KeplerEphemeris
 from gnss_integrity_nodes.gnss.time import GpsTime
 
 _log = logging.getLogger(__name__)
+
+_LONGEST_AGE_S = 4 * 3600  # of an ephemeris that is still current
+_SENT_AHEAD_S = 7200
 
 
 class StreamClock:
@@ -57,6 +61,26 @@ class StreamClock:
         earlier = GpsTime(usual.week - 1024, usual.tow_s)
         return GpsTime(earlier.week, 302_400.0) if earlier.leap_seconds() == self._leap_seconds else None
 
+    def placed(self, ephemeris: Ephemeris) -> Ephemeris | None:
+        """Some senders give the week of transmission, which across the week's end is not that of the ephemeris.
+
+        None for such an ephemeris while the stream's own week is not known.
+        """
+        toe = ephemeris.toe
+        if self._tow_s is None or not isinstance(ephemeris, KeplerEphemeris) or not self._is_across_week_end(toe):
+            return ephemeris
+        if self.time is None:
+            return None
+        other = GpsTime(toe.week + (1 if toe.tow_s < _LONGEST_AGE_S else -1), toe.tow_s)
+        if abs(other - self.time.nearest(self._tow_s)) > _LONGEST_AGE_S:
+            return ephemeris
+        return replace(ephemeris, toe=other, toc=other.nearest(ephemeris.toc.tow_s))
+
+    def _is_across_week_end(self, toe: GpsTime) -> bool:
+        """Whether a current ephemeris may have been sent in another week. The week's first are sent before it."""
+        heard = toe if self._tow_s is None else toe.nearest(self._tow_s)
+        return abs(heard - toe) <= _LONGEST_AGE_S and (heard.week != toe.week or toe.tow_s < _SENT_AHEAD_S)
+
     def learn(self, evidence: GpsTime, *, exact: bool = False) -> None:
         """From an ephemeris's reference time, or from the exact time of message 1013."""
         if self._latest_toe is None or evidence > self._latest_toe:
@@ -65,7 +89,7 @@ class StreamClock:
             return
         time = evidence if self._tow_s is None else evidence.nearest(self._tow_s)
         # An old ephemeris says nothing of the week, and senders differ on one that lies across the week's end.
-        if not exact and (abs(time - evidence) > LONGEST_AGE_S or time.week != evidence.week):
+        if not exact and (abs(time - evidence) > _LONGEST_AGE_S or self._is_across_week_end(evidence)):
             return
         weeks = 0 if self.time is None else time.week - self.time.nearest(time.tow_s).week
         if self._is_given:

@@ -23,6 +23,7 @@ from gnss_integrity_nodes.problems import Skipped
 UNDATED = "observation messages whose week is not known"
 
 _MOST_UNDATED_MESSAGES = 4096
+_MOST_UNPLACED_EPHEMERIDES = 256
 _GPS_EPOCH_MJD = 44_244
 
 
@@ -46,6 +47,7 @@ class RtcmDecoder(Decoder):
         self._clock = StreamClock(source)
         self._epochs = EpochBuilder()
         self._undated: deque[tuple[Header, list[Cell]]] = deque()
+        self._unplaced: deque[Ephemeris] = deque(maxlen=_MOST_UNPLACED_EPHEMERIDES)
         if near is not None:
             self.set_time(near)
 
@@ -91,7 +93,8 @@ class RtcmDecoder(Decoder):
             if ephemeris is None:
                 return self._unsupported("GLONASS ephemerides whose date is not known")
             self._clock.learn(ephemeris.toe)
-            return [*self._dated(), ephemeris]
+            self._unplaced.append(ephemeris)
+            return self._dated()
         return self._unsupported(f"RTCM {number} messages")
 
     def _ephemeris(self, number: int, fields: Mapping[str, Any]) -> Ephemeris | None:
@@ -123,6 +126,12 @@ class RtcmDecoder(Decoder):
             records += self._epochs.add(self._clock.date(header, self._clock.time), header, cells)
         self._unsupported("observation messages after the end of their epoch", self._epochs.late_messages)
         self._epochs.late_messages = 0
+        for _ in range(len(self._unplaced)):
+            ephemeris = self._unplaced.popleft()
+            if placed := self._clock.placed(ephemeris):
+                records.append(placed)
+            else:
+                self._unplaced.append(ephemeris)
         return records
 
 
@@ -130,7 +139,7 @@ def _parse(number: int, payload: bytes) -> Mapping[str, Any]:
     from pyrtcm import RTCMMessage, RTCMTypeError  # not at start-up: most runs have no RTCM
 
     try:
-        return vars(RTCMMessage(payload))
+        return dict(vars(RTCMMessage(payload)))
     except RTCMTypeError as error:
         raise ValueError(f"message {number} does not have the fields of its type") from error
 

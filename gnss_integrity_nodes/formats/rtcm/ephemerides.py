@@ -6,9 +6,7 @@ from typing import Any
 from gnss_integrity_nodes.formats.navigation_bits import records
 from gnss_integrity_nodes.formats.tracking import checked_time, satellite_name
 from gnss_integrity_nodes.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris
-from gnss_integrity_nodes.gnss.time import SECONDS_PER_WEEK, GpsTime
-
-LONGEST_AGE_S = 4 * 3600  # of an ephemeris that is still current
+from gnss_integrity_nodes.gnss.time import GpsTime
 
 
 def _fields(first: int, names: str, **others: int) -> dict[str, str]:
@@ -51,18 +49,7 @@ def kepler(number: int, fields: Mapping[str, Any], near: GpsTime | None) -> Kepl
             if values["issue"] != values["iodc"] & 0xFF:
                 raise ValueError(f"the orbit and the clock of {satellite} are of different issues")
             message, toe = "LNAV", GpsTime(records.full_week(values["week"], near), 0.0) + values["toe"]
-    return records.kepler(
-        satellite, message, values, toe=_across_week_end(toe, near), health=health, accuracy_m=accuracy_m
-    )
-
-
-def _across_week_end(toe: GpsTime, near: GpsTime | None) -> GpsTime:
-    """Some senders give the week of transmission, which next to the week's end is not that of the ephemeris."""
-    if near is not None and min(toe.tow_s, SECONDS_PER_WEEK - toe.tow_s) < LONGEST_AGE_S:
-        other = GpsTime(toe.week + (1 if toe.tow_s < LONGEST_AGE_S else -1), toe.tow_s)
-        if abs(other - near) < LONGEST_AGE_S:
-            return other
-    return toe
+    return records.kepler(satellite, message, values, toe=toe, health=health, accuracy_m=accuracy_m)
 
 
 def glonass(fields: Mapping[str, Any], near: GpsTime | None) -> GlonassEphemeris | None:

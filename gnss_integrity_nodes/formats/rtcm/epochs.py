@@ -9,7 +9,7 @@ from gnss_integrity_nodes.formats.tracking import SlipDetector, is_pseudorange, 
 from gnss_integrity_nodes.gnss.constants import SPEED_OF_LIGHT_MPS
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.signals import carrier_frequency_hz
-from gnss_integrity_nodes.gnss.time import GpsTime
+from gnss_integrity_nodes.gnss.time import BEIDOU_BEHIND_GPS_S, GpsTime
 
 _SAME_EPOCH_S = 5e-4
 _LEGACY_ROLLOVER_CYCLES = 1500
@@ -31,6 +31,9 @@ class EpochBuilder:
 
     def add(self, time: GpsTime, header: Header, cells: list[Cell]) -> list[ObservationEpoch]:
         epochs = []
+        # Some early receivers stamp BeiDou in GPS time, which shows as an epoch that goes on 14 s later.
+        if header.system == "C" and self._time and abs(time - self._time - BEIDOU_BEHIND_GPS_S) < _SAME_EPOCH_S:
+            time = self._time if self._is_open and self._headers[-1].system != "C" else time
         if self._time is None or abs(time - self._time) > _SAME_EPOCH_S:
             if self._is_open:
                 self._false_ends.discard(self._headers[-1].number)

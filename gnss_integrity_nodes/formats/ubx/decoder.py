@@ -1,6 +1,5 @@
 """Decodes a UBX stream, which may have NMEA sentences in between."""
 
-import logging
 import math
 import re
 import struct
@@ -17,8 +16,6 @@ from gnss_integrity_nodes.formats.ubx.raw import MEASUREMENT, RawDecoder
 from gnss_integrity_nodes.gnss.receiver import FixMode, ReceiverFix
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.problems import Skipped
-
-_log = logging.getLogger(__name__)
 
 LEGACY_RAW = "legacy RXM-RAW and RXM-SFRB messages (u-blox 7 and older are not supported)"
 
@@ -73,8 +70,6 @@ class UbxDecoder(Decoder):
         if kind == _MON_VER and payload:
             return (_version(payload),)
         if kind in _LEGACY:
-            if not self.skipped.counts[self.source, LEGACY_RAW]:
-                _log.warning("%s has %s", self.source, LEGACY_RAW)
             return self._unsupported(LEGACY_RAW)
         return self._unsupported("other UBX messages")
 
