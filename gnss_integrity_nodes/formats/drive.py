@@ -6,7 +6,8 @@ from itertools import islice
 from pathlib import Path
 
 from gnss_integrity_nodes.formats.gaps import Cadence
-from gnss_integrity_nodes.formats.readers import Reader, Record, find_inputs
+from gnss_integrity_nodes.formats.readers import RECEIVER_LOG, Reader, Record, find_inputs, receiver_log_reader
+from gnss_integrity_nodes.formats.receiver_logs import UnknownWeekError
 from gnss_integrity_nodes.formats.recordings import Recording, merged_steps
 from gnss_integrity_nodes.formats.text import Progress, Rehearsal
 from gnss_integrity_nodes.gnss.ephemeris import Klobuchar, NavigationRecord
@@ -53,16 +54,33 @@ class Drive:
             yield step.epoch
 
 
-def read_drive(paths: Sequence[Path], skipped: Skipped, *, needs_navigation: bool = True) -> Drive:
-    """Recognises the inputs and checks that they belong together. A base station's files need no navigation data."""
+def read_drive(
+    paths: Sequence[Path], skipped: Skipped, *, needs_navigation: bool = True, near: GpsTime | None = None
+) -> Drive:
+    """Recognises the inputs and checks that they belong together. A base station's files need no navigation data.
+
+    `near` dates RTCM files: any time within three days of their start. Without it, one that does not give its own week
+    takes that of the other inputs.
+    """
     if not paths:
         raise InputError("no input files were given")
     recordings: list[Recording] = []
     navigation_files: dict[Path, list[NavigationRecord]] = {}
     complaint = ""
-    for path, reader in find_inputs(paths, skipped):
+    inputs = deque((path, reader, False) for path, reader in find_inputs(paths, skipped))
+    while inputs:
+        path, reader, is_retry = inputs.popleft()
+        if reader is RECEIVER_LOG and (near or is_retry):
+            reader = receiver_log_reader(near or _typical_time(recordings, navigation_files))
         rehearsal = Rehearsal()
-        if not reader.navigation_only and (start := _first_epoch_time(path, reader, rehearsal)):
+        try:
+            start = None if reader.navigation_only else _first_epoch_time(path, reader, rehearsal)
+        except UnknownWeekError:
+            if is_retry or near:
+                raise
+            inputs.append((path, reader, True))
+            continue
+        if start:
             recordings.append(Recording(path, reader, start, max(path.stat().st_size, 1)))
             continue
         records = reader.read(path, skipped, Progress())
@@ -88,6 +106,13 @@ def _first_epoch_time(path: Path, reader: Reader, skipped: Skipped) -> GpsTime |
     """The earlier of the first two, as one date may be damaged."""
     times = (record.time for record in reader.read(path, skipped, Progress()) if isinstance(record, ObservationEpoch))
     return min(islice(times, 2), default=None)
+
+
+def _typical_time(recordings: list[Recording], files: dict[Path, list[NavigationRecord]]) -> GpsTime | None:
+    times = [recording.start for recording in recordings] or [
+        record.toe for records in files.values() for record in records if not isinstance(record, Klobuchar)
+    ]
+    return sorted(times)[len(times) // 2] if times else None
 
 
 def _scheduled(records: list[NavigationRecord], start: GpsTime) -> list[_Scheduled]:

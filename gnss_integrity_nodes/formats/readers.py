@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
 from gnss_integrity_nodes.formats.ranges_table import is_ranges_table, read_ranges_table
+from gnss_integrity_nodes.formats.receiver_logs import decoder_for, read_receiver_log
 from gnss_integrity_nodes.formats.rinex.header import file_kind
 from gnss_integrity_nodes.formats.rinex.navigation import NAVIGATION_KINDS, read_navigation
 from gnss_integrity_nodes.formats.rinex.observations import read_observations
 from gnss_integrity_nodes.formats.text import Progress, head_lines, read_head
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
+from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.problems import InputError, Skipped
 
 Record: TypeAlias = NavigationRecord | ObservationEpoch
@@ -27,6 +30,14 @@ class Reader:
     navigation_only: bool = False  # spares the search for a first epoch
 
 
+def receiver_log_reader(near: GpsTime | None = None) -> Reader:
+    """`near` dates an RTCM file: any time within three days of its start."""
+    read = partial(read_receiver_log, near=near)
+    return Reader("UBX, NovAtel or RTCM 3 log", lambda _, head: decoder_for(head) is not None, read)
+
+
+RECEIVER_LOG = receiver_log_reader()
+
 # The first that recognises a file reads it, so formats with a fixed start come before those found by their frames.
 READERS = [
     Reader("RINEX observations", lambda _, head: file_kind(head_lines(head)) == "O", read_observations),
@@ -37,6 +48,7 @@ READERS = [
         navigation_only=True,
     ),
     Reader("ranges table", lambda _, head: is_ranges_table(head_lines(head)), read_ranges_table),
+    RECEIVER_LOG,
 ]
 
 

@@ -43,7 +43,7 @@ def read_records(path: Path, decoder: Decoder, progress: Progress | None = None)
     yield from decoder.finish()
 
 
-def read_log(
+def read_receiver_log(
     path: Path, skipped: Skipped, progress: Progress | None = None, near: GpsTime | None = None
 ) -> Iterator[NavigationRecord | ObservationEpoch]:
     """A log's epochs and navigation records. `near` dates RTCM: any time within three days of its start."""

@@ -1,16 +1,18 @@
-"""Reads a reference trajectory: UrbanNav's text, a table with recognisable columns, or an RTKLIB solution."""
+"""Reads a reference trajectory: UrbanNav's text, a table with known columns, an RTKLIB solution or a SPAN log."""
 
 import math
 import re
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from gnss_integrity_nodes.arrays import Floats
+from gnss_integrity_nodes.formats.novatel.decoder import NovatelDecoder
+from gnss_integrity_nodes.formats.receiver_logs import decoder_for, read_records
 from gnss_integrity_nodes.formats.rinex.header import from_utc, parse_time
 from gnss_integrity_nodes.formats.tables import (
     COMMAS_OR_SPACES,
@@ -25,8 +27,9 @@ from gnss_integrity_nodes.formats.tables import (
     read_table,
     split_cells,
 )
-from gnss_integrity_nodes.formats.text import Rehearsal, open_text
+from gnss_integrity_nodes.formats.text import Rehearsal, open_text, read_head
 from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic
+from gnss_integrity_nodes.gnss.receiver import ReferencePose
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.problems import InputError, Skipped
 
@@ -85,12 +88,9 @@ class Truth:
 
 def read_truth(path: Path, skipped: Skipped) -> Truth:
     """Heights are taken as ellipsoidal, once any undulation column is added. Rows may come in any order."""
-    with open_text(path, Rehearsal()) as text:
-        head = list(islice(text, 2 * HEAD_LINES))
-    layout, time_of = _rtklib_layout(path, head) or (_table_layout(path, head), _table_time)
+    read_points = _table_points if decoder_for(read_head(path)) is None else _ins_points
     positions: dict[GpsTime, Floats] = {}
-    points = read_table(path, skipped, lambda _: layout, lambda row: (time_of(row), _position_ecef_m(row)))
-    for time, position_m in points:
+    for time, position_m in read_points(path, skipped):
         if position_m is None:
             skipped.unsupported(str(path), "rows without a position")
         elif positions.setdefault(time, position_m) is not position_m:
@@ -99,6 +99,23 @@ def read_truth(path: Path, skipped: Skipped) -> Truth:
         raise InputError(f"{path}: no row has a position")
     times = sorted(positions)
     return Truth(times, np.array([positions[time] for time in times]))
+
+
+def _ins_points(path: Path, skipped: Skipped) -> Iterator[tuple[GpsTime, Floats | None]]:
+    found = False
+    for pose in read_records(path, NovatelDecoder(str(path), skipped)):
+        if isinstance(pose, ReferencePose):
+            found = True
+            yield pose.time, ecef_from_geodetic(pose.latitude_rad, pose.longitude_rad, pose.height_m)
+    if not found:
+        raise InputError(f"{path}: as truth, a receiver's log needs NovAtel INSPVA or INSPVAX from an aligned INS")
+
+
+def _table_points(path: Path, skipped: Skipped) -> Iterator[tuple[GpsTime, Floats | None]]:
+    with open_text(path, Rehearsal()) as text:
+        head = list(islice(text, 2 * HEAD_LINES))
+    layout, time_of = _rtklib_layout(path, head) or (_table_layout(path, head), _table_time)
+    return read_table(path, skipped, lambda _: layout, lambda row: (time_of(row), _position_ecef_m(row)))
 
 
 def _table_layout(path: Path, head: list[str]) -> TableLayout:

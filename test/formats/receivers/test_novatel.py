@@ -1,7 +1,7 @@
 import math
 import re
 import struct
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import novatel_edie
 import numpy as np
@@ -321,3 +321,24 @@ def test_replies():
     replies = NovatelDecoder().feed(stream)
     assert replies == [Reply(True), Reply(False, reason="Invalid Message ID"), Reply(True)]
     assert setup_commands()[0].is_answered_by(replies[1])
+
+
+def with_id(frame, number, body):
+    frame = frame[:4] + struct.pack("<H", number) + frame[6:8] + struct.pack("<H", len(body)) + frame[10:28] + body
+    return frame + struct.pack("<I", novatel_edie.calculate_crc(frame))
+
+
+def test_sister_logs_give_the_same_ephemerides(content):
+    def first(name, log):
+        return next(message for message in edie_messages(content(name)) if message.name == log).to_binary().message
+
+    raw, parsed = first(OEM7, "RAWEPHEM"), first("novatel/test2_rcvr1.dat", "GPSEPHEM")
+    for frame, number in (raw, 1331), (parsed, 1336):
+        (gps,) = NovatelDecoder().feed(frame)
+        as_qzss = with_id(frame, number, struct.pack("<I", 194) + frame[32:-4] + bytes(4))
+        assert NovatelDecoder().feed(as_qzss) == [replace(gps, satellite="J02")]
+    subframes = (
+        with_id(raw, 25, bytes(4) + raw[28:32] + struct.pack("<I", index + 1) + raw[40 + 30 * index :][:30] + bytes(6))
+        for index in range(3)
+    )
+    assert NovatelDecoder().feed(b"".join(subframes)) == NovatelDecoder().feed(raw)
