@@ -33,6 +33,7 @@ def test_the_chain_withdraws_its_status_and_recovers_when_any_node_is_killed(ben
     replay = bench.start("replay", **source)
     bench.wait_for(levels, available)
 
+    bench.wait(lambda: len(origins) >= 2)
     estimator.kill()
     assert not available(bench.wait_for(levels, lambda level: level.reason == "the estimator is silent"))
     bench.wait_for(fixes, lambda fix: fix.status.status == -1)

@@ -1,0 +1,65 @@
+"""A launch_testing test of one launch file. test_launch_files.py runs it, with the file and its arguments."""
+
+import os
+import signal
+import time
+import unittest
+from pathlib import Path
+
+import launch_testing
+import rclpy
+from ament_index_python.packages import get_package_share_directory
+from gnss_integrity.msg import ProtectionLevel
+from launch import LaunchDescription
+from launch.actions import IncludeLaunchDescription
+from launch_testing.actions import ReadyToTest
+
+from gnss_integrity_nodes.nodes import topics
+
+ON_A_VEHICLE = os.environ["LAUNCH_FILE"] == "vehicle.launch.py"
+
+
+def generate_test_description():
+    path = Path(get_package_share_directory("gnss_integrity"), "launch", os.environ["LAUNCH_FILE"])
+    return LaunchDescription([IncludeLaunchDescription(str(path)), ReadyToTest()])
+
+
+class TestRunning(unittest.TestCase):
+    def setUp(self):
+        rclpy.init(args=[])
+        self.addCleanup(rclpy.shutdown)
+        self.node = rclpy.create_node("listener", namespace="car")
+        self.addCleanup(self.node.destroy_node)
+
+    def wait_for(self, topic, wanted):
+        heard, deadline = [], time.monotonic() + 90
+        subscription = self.node.create_subscription(topic.message, topic.name, heard.append, topic.qos)
+        while not any(map(wanted, heard)):
+            self.assertLess(time.monotonic(), deadline, f"nothing fitting on {topic.name}")
+            rclpy.spin_once(self.node, timeout_sec=0.1)
+        self.node.destroy_subscription(subscription)
+
+    @unittest.skipUnless(ON_A_VEHICLE, "a replay has no driver")
+    def test_the_driver_runs_and_nothing_is_available(self):
+        for name in ("_driver", "estimator", "visualizer"):
+            self.wait_for(topics.DIAGNOSTICS, lambda report, name=name: report.status[0].name.endswith(name))
+        self.wait_for(topics.PROTECTION_LEVEL, lambda level: level.estimator_silent)
+
+    @unittest.skipIf(ON_A_VEHICLE, "no receiver is attached")
+    def test_results_flow_and_a_killed_estimator_comes_back(self, proc_info):
+        def bounded(level):
+            return level.status != ProtectionLevel.STATUS_NO_SOLUTION and level.horizontal_m > 0
+
+        self.wait_for(topics.ESTIMATE, lambda estimate: estimate.method == "swfde-fgo")
+        self.wait_for(topics.PROTECTION_LEVEL, bounded)
+        self.wait_for(topics.MARKERS, lambda array: array.markers)
+        (estimator,) = [event for event in proc_info if event.process_name.startswith("estimator")]
+        os.kill(estimator.pid, signal.SIGKILL)
+        self.wait_for(topics.PROTECTION_LEVEL, lambda level: level.estimator_silent)
+        self.wait_for(topics.PROTECTION_LEVEL, bounded)
+
+
+@launch_testing.post_shutdown_test()
+class TestStopped(unittest.TestCase):
+    def test_every_node_stops_cleanly(self, proc_info):
+        self.assertEqual([event.returncode for event in proc_info], [0, 0, 0, 0])
