@@ -1,92 +1,103 @@
-"""The papers' factor graph: a state for each epoch, and a `Weighting` that decides how pseudoranges enter."""
+"""The papers' factor graph: a state for each epoch, a `Weighting` of its pseudoranges, and perhaps a `Link`."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
-from gnss_integrity_nodes.arrays import Floats
+from gnss_integrity_nodes.estimation.papers.node import Node, blocks, window_threshold
 from gnss_integrity_nodes.estimation.papers.pseudoranges import Pseudoranges
-from gnss_integrity_nodes.estimation.papers.single_point import TOO_FEW_SATELLITES, Screen, keep_all
+from gnss_integrity_nodes.estimation.papers.single_point import TOO_FEW_SATELLITES
+from gnss_integrity_nodes.estimation.papers.velocity import Velocity
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.estimation.solver import Inputs
-from gnss_integrity_nodes.estimation.window import Factor, Key, Window, linear_factor
-from gnss_integrity_nodes.integrity.chi_square import chi_square_threshold
+from gnss_integrity_nodes.estimation.window import Window, linear_factor
 from gnss_integrity_nodes.solution import Bound, Estimate
 
+NOT_CAUSAL = "not causal"
 _ANCHOR_SIGMA_M = 1e4  # keeps the system determinate when few satellites are left, or all switches are off
-
-
-@dataclass(eq=False)
-class Node:
-    """An epoch in the window."""
-
-    pseudoranges: Pseudoranges
-    key: Key
-    switch: Floats
-
-    def weighted_factor(self) -> Factor:
-        design, misfit = self.pseudoranges.design, self.pseudoranges.misfit
-        return linear_factor([(self.key, design * self.switch[:, None])], misfit * self.switch)
-
-    def residual(self, window: Window) -> Floats:
-        return self.pseudoranges.residual(window.value(self.key))
+_LARGEST_CARRIED_SIGMA_M = 100.0  # of a position that only the link makes solvable
 
 
 class Weighting(Protocol):
-    def attach(self, window: Window, node: Node) -> None:
-        """Adds the pseudorange factors of a new epoch."""
+    def attach(self, window: Window, node: Node, previous: Node | None) -> None:
+        """Adds the pseudorange factors of a new epoch that has signals."""
 
     def solve(self, window: Window, nodes: Sequence[Node]) -> None:
-        """Solves the window, and leaves each node's switches as it found them best."""
+        """Solves the window or the whole drive, and leaves each node's switches as it found them best."""
 
 
-@dataclass
-class FixedWeights:
-    """The a priori weights, of the signals that pass a screen."""
+class Link(Protocol):
+    def attach(self, window: Window, node: Node, previous: Node | None) -> bool:
+        """Ties a new epoch to the previous one, and says whether it could."""
 
-    settings: EstimatorSettings
-    screen: Screen = keep_all
-
-    def attach(self, window: Window, node: Node) -> None:
-        node.switch = self.screen(node.pseudoranges, self.settings)
-        window.add(node.weighted_factor())
-
-    def solve(self, window: Window, nodes: Sequence[Node]) -> None:
-        window.solve()
-
-
-def window_threshold(nodes: Sequence[Node], false_alarm_rate: float) -> float:
-    return chi_square_threshold(sum(max(node.pseudoranges.redundancy, 0) for node in nodes), false_alarm_rate)
+    def velocity(self, window: Window, node: Node) -> Velocity | None:
+        """Of a solved epoch."""
 
 
 class Graph:
-    def __init__(self, settings: EstimatorSettings, weighting: Weighting) -> None:
+    def __init__(
+        self, settings: EstimatorSettings, weighting: Weighting, link: Link | None = None, *, as_filter: bool = False
+    ) -> None:
+        """A filter keeps the newest epoch alone, and all the past in its prior."""
+        epochs = 1 if as_filter else settings.window_epochs
         self._settings = settings
         self._weighting = weighting
-        self._window = Window(settings.window_epochs)
-        self._nodes: deque[Node] = deque(maxlen=settings.window_epochs)
+        self._link = link
+        self._window = Window(epochs)
+        self._nodes: deque[Node] = deque(maxlen=epochs)
 
     def update(self, inputs: Inputs) -> Estimate:
-        window, settings = self._window, self._settings
-        pseudoranges = Pseudoranges.of(inputs.ranges, inputs.near_ecef_m, settings)
+        self._add(inputs)
+        nodes = list(self._nodes)
+        self._weighting.solve(self._window, nodes)
+        return self._estimate(nodes[-1], self._test(nodes))
+
+    def smooth(self, history: Sequence[Inputs]) -> list[Estimate]:
+        """An estimate for each epoch of one continuous run, solved all at once. It uses the solver up."""
+        if not history:
+            return []
+        self._window, self._nodes = Window(math.inf), deque()
+        for inputs in history:
+            self._add(inputs)
+        nodes = list(self._nodes)
+        self._weighting.solve(self._window, nodes)
+        estimates = []
+        for block in blocks(nodes, self._settings.window_epochs):
+            test = self._test(block)
+            estimates += [replace(self._estimate(node, test), bound=Bound.NONE, note=NOT_CAUSAL) for node in block]
+        return estimates
+
+    def _add(self, inputs: Inputs) -> None:
+        window = self._window
+        pseudoranges = Pseudoranges.of(inputs.ranges, inputs.near_ecef_m, self._settings)
         signals, states = pseudoranges.design.shape
         window.advance()
         node = Node(pseudoranges, window.new_variable(np.zeros(states)), np.ones(signals))
         window.add(linear_factor([(node.key, np.eye(states) / _ANCHOR_SIGMA_M)], np.zeros(states)))
-        self._nodes.append(node)
+        previous = self._nodes[-1] if self._nodes else None
+        node.linked = self._link is not None and self._link.attach(window, node, previous)
         if signals:
-            self._weighting.attach(window, node)
-        self._weighting.solve(window, self._nodes)
+            self._weighting.attach(window, node, previous)
+        self._nodes.append(node)
 
-        if not pseudoranges.solvable:
-            return Estimate(inputs.ranges.time, settings.method, note=TOO_FEW_SATELLITES)
+    def _test(self, nodes: Sequence[Node]) -> tuple[float, float]:
+        switched = np.concatenate([node.switch * node.residual(self._window) for node in nodes])
+        return float(np.linalg.norm(switched)), window_threshold(nodes, self._settings.false_alarm_rate)
+
+    def _estimate(self, node: Node, test: tuple[float, float]) -> Estimate:
+        pseudoranges, window, settings = node.pseudoranges, self._window, self._settings
+        unsolved = Estimate(pseudoranges.ranges.time, settings.method, note=TOO_FEW_SATELLITES)
+        if not (pseudoranges.solvable or (node.linked and len(node.switch) >= 4)):
+            return unsolved
         state, covariance = window.value(node.key), window.covariance(node.key)
-        switched = np.concatenate([each.switch * each.residual(window) for each in self._nodes])
-        return replace(
-            pseudoranges.estimate(state, covariance, node.switch, settings, Bound.SLOPE),
-            test_statistic=float(np.linalg.norm(switched)),
-            test_threshold=window_threshold(self._nodes, settings.false_alarm_rate),
-        )
+        if not pseudoranges.solvable and np.trace(covariance[:3, :3]) > _LARGEST_CARRIED_SIGMA_M**2:
+            return unsolved
+        # The slope bounds a position that rests on one epoch alone, which a linked one does not.
+        bound = Bound.SLOPE if self._link is None else Bound.NONE
+        velocity = self._link.velocity(window, node) if self._link else None
+        estimate = pseudoranges.estimate(state, covariance, node.switch, settings, bound, velocity)
+        return replace(estimate, test_statistic=test[0], test_threshold=test[1])

@@ -1,11 +1,12 @@
 """One epoch's pseudoranges as the Hong Kong papers take them: first frequency, masked, and weighted as goGPS does."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gnss_integrity_nodes.arrays import Bools, Floats, Ints
+from gnss_integrity_nodes.estimation.papers.velocity import Velocity
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.estimation.sky import Sky, above_masks, clock_groups, first_frequency, sky_from
 from gnss_integrity_nodes.estimation.snapshot import solve_position
@@ -69,7 +70,13 @@ class Pseudoranges:
         return self.misfit - self.design @ state
 
     def estimate(
-        self, state: Floats, covariance: Floats, switch: Floats, settings: EstimatorSettings, bound: Bound
+        self,
+        state: Floats,
+        covariance: Floats,
+        switch: Floats,
+        settings: EstimatorSettings,
+        bound: Bound,
+        velocity: Velocity | None = None,
     ) -> Estimate:
         """A switch of exactly 0 is reported as an exclusion."""
         position_ecef_m = np.array(self.sky.position_ecef_m) + state[:3]
@@ -88,7 +95,7 @@ class Pseudoranges:
             switch=switches,
             residual_m=residual_m,
         )
-        return Estimate(
+        estimate = Estimate(
             self.ranges.time,
             settings.method,
             Mode.SINGLE,
@@ -98,4 +105,12 @@ class Pseudoranges:
             bound=bound,
             signals=signals,
             false_alarm_rate=settings.false_alarm_rate,
+        )
+        if velocity is None:
+            return estimate
+        return replace(
+            estimate,
+            velocity_enu_mps=rotation @ velocity.velocity_ecef_mps,
+            velocity_covariance_enu_m2ps2=rotation @ velocity.covariance_ecef_m2ps2 @ rotation.T,
+            clock_drift_mps=velocity.clock_drift_mps,
         )

@@ -11,3 +11,6 @@ class PaperSettings(Settings):
         1.0, "sw-fgo and swfde-fgo: how far a switch may stray from 1.", minimum=0.01, maximum=100.0
     )
     chi_square_hinge: bool = setting(False, "swfde-fgo: the chi-square factor acts only above its threshold.")
+    robust_kernel_sigmas: float = setting(
+        2.0, "cauchy-fgo, geman-mcclure-fgo and gnc-fgo: the width of the robust loss.", minimum=0.1, maximum=100.0
+    )

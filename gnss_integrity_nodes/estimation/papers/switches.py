@@ -6,13 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from gnss_integrity_nodes.arrays import Floats
-from gnss_integrity_nodes.estimation.papers.graph import Node, window_threshold
+from gnss_integrity_nodes.arrays import Bools, Floats
+from gnss_integrity_nodes.estimation.papers.node import Node, blocks, window_threshold
 from gnss_integrity_nodes.estimation.papers.pseudoranges import Pseudoranges
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.estimation.window import Key, Slot, Window, linear_factor, nonlinear_factor
 
-_ITERATIONS = 5
+_ITERATIONS = 5  # for each new epoch, which then stays in the window for more
+_WHOLE_DRIVE_ITERATIONS = 20
 
 
 def clamped(variable: Floats) -> tuple[Floats, Floats]:
@@ -38,21 +39,19 @@ def chi_square_test(residual: Floats, threshold: float, hinge: bool, *variables:
     active = float(statistic > threshold or not hinge)
     gradient = (active * slope * switch * residual**2 / statistic)[None]
     ends = np.cumsum([len(variable) for variable in variables]).tolist()
-    blocks = [gradient[:, end - len(variable) : end] for end, variable in zip(ends, variables, strict=True)]
-    return np.array([active * (statistic - threshold)]), blocks
+    jacobians = [gradient[:, end - len(variable) : end] for end, variable in zip(ends, variables, strict=True)]
+    return np.array([active * (statistic - threshold)]), jacobians
 
 
 class Switches:
     def __init__(self, settings: EstimatorSettings, *, chi_square: bool) -> None:
         self._settings = settings
         self._chi_square = chi_square
-        self._keys: dict[Node, Key] = {}
-        self._test: Slot | None = None
-        self._latest: Node | None = None  # of the previous epoch, if that had signals
+        self._keys: dict[Node, Key] = {}  # of the epochs that have signals
+        self._tests: list[Slot] = []
 
-    def attach(self, window: Window, node: Node) -> None:
+    def attach(self, window: Window, node: Node, previous: Node | None) -> None:
         count = len(node.switch)
-        previous = self._latest
         same = np.zeros((count, 0), bool) if previous is None else _same_satellite(node, previous)
         now, before = np.nonzero(same)
         if previous is not None:
@@ -67,31 +66,31 @@ class Switches:
 
     def solve(self, window: Window, nodes: Sequence[Node]) -> None:
         self._keys = {node: self._keys[node] for node in nodes if node in self._keys}
-        self._latest = nodes[-1] if nodes[-1] in self._keys else None
+        spans = blocks(nodes, self._settings.window_epochs)
         # The test spans the window, so it has to go before the oldest epoch is marginalised.
-        self._remove_test(window)
+        self._remove_tests(window)
         window.solve()
-        for _ in range(_ITERATIONS - 1):
+        for _ in range((_ITERATIONS if len(spans) == 1 else _WHOLE_DRIVE_ITERATIONS) - 1):
             if self._chi_square:
-                self._renew_test(window, nodes)
+                self._remove_tests(window)
+                for span in spans:
+                    self._add_test(window, [node for node in span if node in self._keys])
             window.solve()
         for node, key in self._keys.items():
             node.switch = clamped(window.value(key))[0]
 
-    def _remove_test(self, window: Window) -> None:
-        if self._test is not None:
-            window.remove(self._test)
-        self._test = None
+    def _remove_tests(self, window: Window) -> None:
+        while self._tests:
+            window.remove(self._tests.pop())
 
-    def _renew_test(self, window: Window, nodes: Sequence[Node]) -> None:
-        self._remove_test(window)
+    def _add_test(self, window: Window, nodes: Sequence[Node]) -> None:
         threshold = window_threshold(nodes, self._settings.false_alarm_rate)
         if not math.isnan(threshold):
-            residual = np.concatenate([node.residual(window) for node in self._keys])
+            residual = np.concatenate([node.residual(window) for node in nodes])
             error = partial(chi_square_test, residual, threshold, self._settings.chi_square_hinge)
-            self._test = window.add(nonlinear_factor(list(self._keys.values()), 1, error))
+            self._tests.append(window.add(nonlinear_factor([self._keys[node] for node in nodes], 1, error)))
 
 
-def _same_satellite(node: Node, previous: Node) -> Floats:
+def _same_satellite(node: Node, previous: Node) -> Bools:
     now, before = (each.pseudoranges.ranges.satellite[each.pseudoranges.visible] for each in (node, previous))
     return np.asarray(now[:, None] == before)
