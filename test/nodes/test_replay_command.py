@@ -36,9 +36,16 @@ def errors_and_levels(rows, truth_path):
             yield math.hypot(*pymap3d.ecef2enu(*true_ecef_m, *place)[:2]), float(row["hpl_m"])
 
 
-def test_a_simulated_drive_with_faults(drive, tmp_path):
-    faults = ["--inject", "step:size_m=80,start_s=20", "--inject", "outage:start_s=40,duration_s=3", "--seed", 3]
-    rows = replay_as_solve(tmp_path, *drive.inputs, *faults, "--set", "horizontal_alert_limit_m=500")
+def test_faults_and_settings_reach_the_nodes(drive, tmp_path):
+    faults = ["--inject", "noise:start_s=5", "--inject", "outage:start_s=10,duration_s=3", "--seed", 3]
+    settings = ["--method", "spp", "--set", "horizontal_alert_limit_m=1e-3", "--duration", 20]
+    rows = replay_as_solve(tmp_path, *drive.inputs, *faults, *settings)
+    assert [index for index, row in enumerate(rows) if row["status"] == "no_solution"] == [10, 11, 12]
+    assert "available" not in {row["status"] for row in rows}
+
+
+def test_a_simulated_drive(drive, tmp_path):
+    rows = replay_as_solve(tmp_path, *drive.inputs)
     pairs = list(errors_and_levels(rows, drive.truth))
     assert len(rows) == 60
     assert len(pairs) >= 40

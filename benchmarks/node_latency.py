@@ -1,0 +1,77 @@
+"""The time from an epoch's publication to its protection level, through the estimator's and the monitor's processes.
+
+Plays a simulated drive at 10 Hz, then stops, and times the monitor's report of the silence.
+"""
+
+import argparse
+import time
+from typing import Any
+
+import numpy as np
+
+from gnss_integrity_nodes.gnss.observations import ObservationEpoch
+from gnss_integrity_nodes.nodes import topics
+from gnss_integrity_nodes.nodes.processes import PrivateGraph
+from gnss_integrity_nodes.nodes.source import SourceMessages
+from gnss_integrity_nodes.simulation.drive import SimulatedDrive
+from gnss_integrity_nodes.simulation.settings import SimulationSettings
+
+INTERVAL_S = 0.1
+
+
+def measure(method: str, duration_s: float) -> None:
+    source, messages = SourceMessages("antenna"), []
+    for record in SimulatedDrive(SimulationSettings(rate_hz=1 / INTERVAL_S, duration_s=duration_s), 0):
+        if isinstance(record, ObservationEpoch):
+            messages.append(source.for_epoch(record))
+        else:
+            source.add_navigation(record)
+    sent_s: dict[float, float] = {}
+    latencies_s: list[float] = []
+    silences_s: list[float] = []
+
+    def on_level(level: Any) -> None:
+        if level.estimator_silent:
+            silences_s.append(time.monotonic())
+        else:
+            latencies_s.append(time.monotonic() - sent_s[level.time.tow_s])
+
+    with PrivateGraph() as graph:
+
+        def spin_until(end_s: float) -> None:
+            while (left_s := end_s - time.monotonic()) > 0:
+                graph.spin_once(left_s)
+
+        navigation, epochs = (
+            graph.node.create_publisher(topic.message, topic.name, topic.qos)
+            for topic in (topics.EPHEMERIDES, topics.OBSERVATIONS)
+        )
+        levels = topics.PROTECTION_LEVEL
+        graph.node.create_subscription(levels.message, levels.name, on_level, levels.qos)
+        graph.start("estimator", {"method": method})
+        graph.start("integrity_monitor", {})
+        while len(silences_s) < 3 or not epochs.get_subscription_count():
+            graph.spin_once(INTERVAL_S)
+        due_s = time.monotonic()
+        for ephemerides, observations in messages:
+            if ephemerides is not None:
+                navigation.publish(ephemerides)
+            sent_s[observations.time.tow_s] = time.monotonic()
+            epochs.publish(observations)
+            due_s += INTERVAL_S
+            spin_until(due_s)
+        silences_s.clear()
+        spin_until(due_s + 2.0)
+
+    median_ms, worst_ms = 1e3 * np.percentile(latencies_s, [50, 99])
+    print(f"{method}, simulated: {len(messages)} epochs, {len(messages) - len(latencies_s)} lost")
+    print(f"Latency: median {median_ms:.1f} ms, 99th percentile {worst_ms:.1f} ms")
+    print(f"Silence reported {silences_s[0] - due_s:.2f} s after the missed epoch")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--method", default="default")
+    parser.add_argument("--duration", type=float, default=60.0, metavar="S")
+    arguments = parser.parse_args()
+    measure(arguments.method, arguments.duration)
