@@ -1,6 +1,6 @@
 // Draws REPORT, which report.py gathers. NaN, or -1 among whole numbers, is a value that does not exist.
 
-const BLUE = "#0072b2", DARK = "#1d2733", RED = "#d55e00", GREEN = "#009e73", GREY = "#888888";
+const BLUE = "#0072b2", DARK = "#1d2733", RED = "#d55e00", GREEN = "#009e73", GREY = "#888888", LIGHT = "#dde2e7";
 const METHOD_COLOURS = [BLUE, RED, GREEN, "#cc79a7", "#e69f00", "#56b4e9", DARK];
 const TIME_PLOTS = ["horizontal", "vertical", "switches", "test", "mask"];
 const TIME_AXIS = "Time (s)";
@@ -26,7 +26,7 @@ function timeAxis(run) {
 
 // Metres span several decades, and the small ones matter most.
 function metreAxis(text, more) {
-  return axis(text, { type: "log", dtick: "D2", minorloglabels: "complete", exponentformat: "none", ...more });
+  return axis(text, { type: "log", minorloglabels: "complete", exponentformat: "none", ...more });
 }
 
 function pointsByStatus(series, x, y) {
@@ -97,7 +97,7 @@ function drawCurves(id, curve, xTitle, yTitle, marks = []) {
     run.name, run[curve].x, run[curve].y, METHOD_COLOURS[index % METHOD_COLOURS.length],
     { shape: "hv", width: 2, dash: index < METHOD_COLOURS.length ? "solid" : "dot" },
   ));
-  return draw(id, [...traces, ...marks], { xaxis: metreAxis(xTitle, { dtick: 1 }), yaxis: axis(yTitle, { range: [0, 101] }) });
+  return draw(id, [...traces, ...marks], { xaxis: metreAxis(xTitle), yaxis: axis(yTitle, { range: [0, 101] }) });
 }
 
 function drawTest(run) {
@@ -107,14 +107,20 @@ function drawTest(run) {
 }
 
 function drawSwitches(run) {
-  const { time_s, satellites, switch_pct } = run.skies;
+  const { time_s, satellites, switch_pct, use } = run.skies;
+  const isMasked = (row, epoch) => REPORT.uses[use[row][epoch]] === "masked";
+  const cells = (value) => switch_pct.map((pcts, row) => pcts.map((pct, epoch) => value(pct, isMasked(row, epoch))));
   const trace = {
-    type: "heatmap", x: time_s, y: satellites, z: switch_pct.map((row) => row.map((pct) => (pct < 0 ? null : pct / 100))),
+    type: "heatmap", x: time_s, y: satellites, z: cells((pct, masked) => (pct < 0 || masked ? null : pct / 100)),
     zmin: 0, zmax: 1, colorscale: [[0, RED], [0.5, "#f0e442"], [1, BLUE]], colorbar: { thickness: 10 }, hoverongaps: false,
     hovertemplate: "%{y} at %{x} s: %{z}<extra></extra>",
   };
+  const greyed = {
+    ...trace, z: cells((_, masked) => (masked ? 0 : null)), colorscale: [[0, LIGHT], [1, LIGHT]], showscale: false,
+    hovertemplate: "%{y} at %{x} s: masked<extra></extra>",
+  };
   const yaxis = { type: "category", autorange: "reversed", dtick: 1, tickfont: { size: 9 }, showgrid: false };
-  return draw("switches", satellites.length ? [trace] : [], { xaxis: timeAxis(run), yaxis, showlegend: false });
+  return draw("switches", satellites.length ? [greyed, trace] : [], { xaxis: timeAxis(run), yaxis, showlegend: false });
 }
 
 function drawMask(run) {
@@ -137,7 +143,7 @@ function drawSky() {
   const mask = REPORT.skyMask ?? skies.mask_deg[epoch], width = 360 / mask.length;
   const traces = [{
     type: "barpolar", name: REPORT.skyMask ? "given mask" : "implied mask", r: mask.map((degrees) => Math.max(degrees, 0)), width,
-    theta: mask.map((_, sector) => (sector + 0.5) * width), marker: { color: "#dde2e7", line: { width: 0 } }, hoverinfo: "skip",
+    theta: mask.map((_, sector) => (sector + 0.5) * width), marker: { color: LIGHT, line: { width: 0 } }, hoverinfo: "skip",
   }];
   for (const [use, name] of Object.entries(REPORT.uses)) {
     const rows = [...skies.satellites.keys()].filter((row) => skies.use[row][epoch] === Number(use) && skies.elevation_deg[row][epoch] >= 0);
@@ -156,7 +162,7 @@ function drawSky() {
     radialaxis: { range: [90, 0], tickvals: [30, 60], ticksuffix: "°", showline: false, ticks: "" },
     angularaxis: { rotation: 90, direction: "clockwise", tickvals: [0, 90, 180, 270], ticktext: ["N", "E", "S", "W"] },
   };
-  return draw("sky", traces, { polar, margin: { l: 30, r: 30, t: 40, b: 25 } });
+  return draw("sky", traces, { polar, margin: { l: 30, r: 30, t: 30, b: 25 }, legend: { orientation: "h", y: -0.06 } });
 }
 
 function chooseTime(time) {
@@ -199,7 +205,6 @@ async function start() {
   for (const id of hasTruth ? ["track", "stanford"] : ["track"]) {
     element(id).on("plotly_click", ({ points }) => points[0].customdata === undefined || chooseTime(points[0].customdata));
   }
-  document.body.dataset.drawn = "true";
 }
 
-start();
+start().finally(() => (document.body.dataset.drawn = "true"));

@@ -87,7 +87,7 @@ def _run(name: str, history: History) -> dict[str, object]:
     columns = "time_s", "east_m", "north_m", "truth_east_m", "truth_north_m", "hpl_m", "vpl_m"
     series = {column: history[column] for column in (*columns, "test_statistic", "test_threshold", "status")}
     series |= {"error_m": error_m, "vertical_error_m": np.abs(history["error_up_m"])}
-    skies = Skies.of(list(history.skies.values()))
+    skies, sky_times_s = Skies.of(list(history.skies.values())), history["time_s"][list(history.skies)]
     usable_hpl_m = history["hpl_m"][within & ~has_status(history, Status.ALARM)]
     return {
         "name": name,
@@ -99,13 +99,13 @@ def _run(name: str, history: History) -> dict[str, object]:
         "errorCurve": _cumulative(error_m, int(np.isfinite(error_m).sum())),
         "availabilityCurve": _cumulative(usable_hpl_m, int(within.sum())),
         "skies": {
-            "time_s": _listed(history["time_s"][list(history.skies)], 3),
+            "time_s": _listed(sky_times_s, 3),
             "satellites": skies.satellites.tolist(),
             "azimuth_deg": _whole(skies.azimuth_deg),
             "elevation_deg": _whole(skies.elevation_deg),
             "switch_pct": _whole(100 * skies.switch),
             "use": _whole(skies.use),
-            "mask_deg": _whole(skies.implied_mask_deg().T),
+            "mask_deg": _whole(skies.implied_mask_deg(sky_times_s).T),
         },
     }
 

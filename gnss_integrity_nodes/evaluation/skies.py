@@ -11,6 +11,7 @@ from gnss_integrity_nodes.solution import Signals, Use
 
 SECTORS = 12
 _WEAKER_THAN_DIRECT_DB = 9.0  # below the epoch's strongest signal, at the zenith
+_MEMORY_S = 600.0  # a lost satellite is still within some degrees of where it was
 _HORIZON_LOSS_DB = 12.0  # of a usual antenna
 
 
@@ -49,20 +50,26 @@ class Skies:
         azimuth_deg, elevation_deg = np.degrees([np.arctan2(east, north), np.arctan2(up, np.hypot(east, north))])
         return cls(satellites, *map(table, (azimuth_deg % 360, elevation_deg, switch, use, joined("cn0_dbhz"))))
 
-    def implied_mask_deg(self) -> Floats:
-        """A rough skyline: a row for each sector of azimuth, NaN where the sector has no signal.
+    def implied_mask_deg(self, times_s: Floats) -> Floats:
+        """A rough skyline: a row for each sector of azimuth, NaN where nothing is known of the sector.
 
-        It lies below the lowest signal that looks direct, and above the weak or distrusted ones under that. Between
-        these limits the middle is taken, so an open sky reads as some 15 degrees.
+        It lies below the lowest signal that looks direct, and above the weak, distrusted or lately lost ones under
+        that. Between these limits the middle is taken.
         """
         strongest_dbhz = np.fmax.reduce(self.cn0_dbhz, axis=0, initial=0.0)
-        distrusted = (self.switch < 0.5) & (self.use != Use.MASKED)
         expected_dbhz = strongest_dbhz - _HORIZON_LOSS_DB * (1 - np.sin(np.radians(self.elevation_deg)))
-        direct = ~distrusted & ~(self.cn0_dbhz < expected_dbhz - _WEAKER_THAN_DIRECT_DB)
-        mask_deg = unknown(SECTORS, self.switch.shape[1])
+        tracked, distrusted = np.isfinite(self.elevation_deg), (self.switch < 0.5) & (self.use != Use.MASKED)
+        direct = tracked & ~distrusted & ~(self.cn0_dbhz < expected_dbhz - _WEAKER_THAN_DIRECT_DB)
+
+        last_seen = np.maximum.accumulate(tracked * np.arange(len(times_s)), axis=1)
+        azimuth_deg, elevation_deg = (
+            np.take_along_axis(a, last_seen, 1) for a in (self.azimuth_deg, self.elevation_deg)
+        )
+        sectors = np.where(times_s - times_s[last_seen] <= _MEMORY_S, np.floor(azimuth_deg * SECTORS / 360), np.nan)
+        mask_deg = unknown(SECTORS, len(times_s))
         for sector in range(SECTORS):
-            inside = np.floor(self.azimuth_deg * SECTORS / 360) == sector
-            upper_deg = np.min(self.elevation_deg, axis=0, where=inside & direct, initial=90.0)
-            lower_deg = np.max(self.elevation_deg, axis=0, where=inside & (self.elevation_deg < upper_deg), initial=0.0)
+            inside = sectors == sector
+            upper_deg = np.min(elevation_deg, axis=0, where=inside & direct, initial=90.0)
+            lower_deg = np.max(elevation_deg, axis=0, where=inside & (elevation_deg < upper_deg), initial=0.0)
             mask_deg[sector] = np.where(inside.any(0), (lower_deg + upper_deg) / 2, np.nan)
         return mask_deg

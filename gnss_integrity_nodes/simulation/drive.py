@@ -36,7 +36,9 @@ class SimulatedDrive:
             math.radians(settings.latitude_deg), math.radians(settings.longitude_deg), _START_HEIGHT_M
         )
         self.trajectory = Trajectory(origin_ecef_m, settings.duration_s + SPAN_S, self._random("route"))
-        self.space = Space(settings.systems, self._first_hour, ERRORS[settings.errors], self._random("space"))
+        errors = ERRORS[settings.errors]
+        self.space = Space(settings.systems, self._first_hour, errors, self._random("space"))
+        self.street = Street(SCENES[settings.scene], settings.tunnel_length_m, errors, self._random("street"))
 
     def position_ecef_m(self, time: GpsTime) -> Floats | None:
         elapsed_s = time - self.start
@@ -47,8 +49,7 @@ class SimulatedDrive:
 
     def __iter__(self) -> Iterator[NavigationRecord | ObservationEpoch]:
         settings, errors = self.settings, ERRORS[self.settings.errors]
-        street = Street(SCENES[settings.scene], settings.tunnel_length_m, errors, self._random("street"))
-        receiver = Receiver(settings, errors, self.space, street, self._motion_at, self._random("receiver"))
+        receiver = Receiver(settings, errors, self.space, self.street, self._motion_at, self._random("receiver"))
         yield IONOSPHERE
         on_air: set[NavigationRecord] = set()
         for span in range(math.ceil(settings.duration_s / SPAN_S)):

@@ -26,6 +26,7 @@ def opened(browser, folder):
     page.on("request", lambda request: request.url.startswith((url, "blob:", "data:")) or problems.append(request.url))
     page.goto(url)
     page.wait_for_selector("body[data-drawn]", timeout=90_000)
+    assert not problems
     yield page
     page.close()
     assert not problems

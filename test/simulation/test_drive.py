@@ -58,7 +58,8 @@ def test_rtklib_solves_the_files_of_each_system_to_the_truth(tmp_path):
         observations, navigation, station = rtk.obs_t(), rtk.nav_t(), rtk.sta_t()
         for name in ("simulated.obs", "simulated.nav"):
             assert rtk.readrnx(str(tmp_path / name), 1, "", observations, navigation, station) == 1
-        options = rtk.prcopt_default
+        options = rtk.prcopt_t()
+        options.nf, options.elmin, options.maxgdop, options.eratio[0], options.err[1] = 1, 0.1, 30, 100, 0.003
         options.navsys, options.ionoopt, options.tropopt = rtk.SYS_ALL, rtk.IONOOPT_BRDC, rtk.TROPOPT_SAAS
         counts = [len(set(epoch.satellite)) for epoch in epochs_of(drive.settings, seed=3)]
         for index in range(0, len(counts), 23):
