@@ -2,7 +2,7 @@
 
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription
-from launch.substitutions import PathJoinSubstitution
+from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.substitutions import FindPackageShare
 
 SHARE = FindPackageShare("gnss_integrity")
@@ -14,6 +14,9 @@ def generate_launch_description() -> LaunchDescription:
         [
             DeclareLaunchArgument("inputs", description="The drive's files, separated by commas, or their folder."),
             DeclareLaunchArgument("config", default_value=default_config, description="The nodes' parameter file."),
-            IncludeLaunchDescription(PathJoinSubstitution([SHARE, "launch", "replay.launch.py"])),
+            IncludeLaunchDescription(
+                PathJoinSubstitution([SHARE, "launch", "replay.launch.py"]),
+                launch_arguments=[("inputs", LaunchConfiguration("inputs"))],
+            ),
         ]
     )

@@ -1,5 +1,6 @@
 """A launch_testing test of one launch file. test_launch_files.py runs it, with the file and its arguments."""
 
+import json
 import os
 import signal
 import time
@@ -21,7 +22,8 @@ ON_A_VEHICLE = os.environ["LAUNCH_FILE"] == "vehicle.launch.py"
 
 def generate_test_description():
     path = Path(get_package_share_directory("gnss_integrity"), "launch", os.environ["LAUNCH_FILE"])
-    return LaunchDescription([IncludeLaunchDescription(str(path)), ReadyToTest()])
+    arguments = json.loads(os.environ["LAUNCH_ARGUMENTS"]).items()
+    return LaunchDescription([IncludeLaunchDescription(str(path), launch_arguments=arguments), ReadyToTest()])
 
 
 class TestRunning(unittest.TestCase):

@@ -1,5 +1,6 @@
 """The launch files, each under launch_testing in a process of its own."""
 
+import json
 import os
 import subprocess
 import sys
@@ -17,9 +18,10 @@ def launch_test(name, **arguments):
     from gnss_integrity_nodes.nodes.processes import PrivateGraph
 
     command = [sys.executable, "-P", "-m", "launch_testing.launch_test", Path(__file__).with_name("chain_launch.py")]
-    command += [f"{key}:={value}" for key, value in (arguments | {"namespace": "car", "method": "swfde-fgo"}).items()]
+    arguments |= {"namespace": "car", "method": "swfde-fgo"}
+    chosen = {"LAUNCH_FILE": name, "LAUNCH_ARGUMENTS": json.dumps(arguments, default=str)}
     with PrivateGraph():
-        assert subprocess.run(command, env=os.environ | {"LAUNCH_FILE": name}, timeout=500).returncode == 0
+        assert subprocess.run(command, env=os.environ | chosen, timeout=500).returncode == 0
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +34,7 @@ def drive(tmp_path_factory):
 @pytest.mark.parametrize("name", ["replay.launch.py", "urbannav.launch.py"])
 def test_a_replay(name, drive):
     inputs = f"{drive}/simulated.obs,{drive}/simulated.nav"
-    launch_test(name, inputs=inputs, truth=drive / "truth.csv", rate=2, at_end="loop")
+    launch_test(name, inputs=inputs, truth=drive / "truth.csv", rate="2", at_end="loop")
 
 
 @pytest.mark.parametrize("receiver", ["ublox", "novatel"])
