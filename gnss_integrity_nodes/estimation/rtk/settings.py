@@ -2,9 +2,18 @@
 
 from dataclasses import dataclass
 
-from gnss_integrity_nodes.settings.declaration import Settings
+from gnss_integrity_nodes.settings.declaration import Settings, setting
 
 
 @dataclass(frozen=True)
 class RtkSettings(Settings):
-    pass
+    max_correction_age_s: float = setting(30.0, "Older base observations are not used.", minimum=0.1, maximum=120.0)
+    max_carrier_sigma_cycles: float = setting(
+        0.035, "A carrier to which its receiver gives a larger sigma is not used.", minimum=0.001, maximum=1.0
+    )
+    max_wrong_fix_probability: float = setting(
+        1e-4, "Ambiguities stay float if a fix is more likely to be wrong. 0 never fixes.", minimum=0.0, maximum=0.1
+    )
+    min_ambiguity_ratio: float = setting(
+        2.0, "How many times worse than a fix the next best integers must fit.", minimum=1.0, maximum=100.0
+    )

@@ -1,0 +1,147 @@
+"""From float single-difference ambiguities to a fixed position, or to the reason why there is none."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gnss_integrity_nodes.arrays import Bools, Floats
+from gnss_integrity_nodes.estimation.rtk.differences import Differences
+from gnss_integrity_nodes.estimation.rtk.integers import decorrelate, search
+from gnss_integrity_nodes.estimation.settings import EstimatorSettings
+from gnss_integrity_nodes.integrity.chi_square import chi_square_threshold
+
+_ATTEMPTS = 4  # each with fewer signals, and with its share of the allowed failure rate
+_SEARCHED_FAILURE_RATE = 0.02  # of bootstrapping; weaker combinations stay float
+_SUSPECT_FADING = 2.0  # such signals are the first to be left out
+_DROPPED_SHARE = 0.15
+_FEWEST_AMBIGUITIES = 6
+_FEWEST_SATELLITE_PAIRS = 5  # three fit any position, so only the others test it
+_LASTING_SHARE = 0.7  # of the carrier's sigma: multipath and atmosphere, which no averaging removes
+_CHANNEL_BIAS_M = 0.02  # GLONASS, from one channel to the next, between makes
+_LARGEST_FIXED_SIGMA_M = 0.06  # in three dimensions
+_MODEL_FALSE_ALARM_RATE = 1e-3  # a false alarm costs only a fix
+
+
+@dataclass(frozen=True, eq=False)
+class Fixed:
+    """The float state, given the integers."""
+
+    state: Floats
+    covariance: Floats
+    signals: Bools  # the carriers that took part
+    ambiguity_count: int  # of integer combinations
+    residual_cycles: Floats  # float less fixed, of those combinations
+
+
+@dataclass(frozen=True, eq=False)
+class Resolution:
+    """The figures are those of the accepted fix, or else of the first attempt."""
+
+    fixed: Fixed | None = None
+    ratio: float = math.nan
+    adop_cycles: float = math.nan
+    wrong_fix_probability: float = math.nan
+    refusal: str = ""
+
+
+def resolve(
+    carriers: Differences, state: Floats, covariance: Floats, trusted: Bools, settings: EstimatorSettings
+) -> Resolution:
+    """Fixes all ambiguities if it can, and otherwise a part of them.
+
+    `state` begins with the position less `carriers.origin_ecef_m`, and ends with each row's ambiguity in cycles.
+    Whatever lies in between is conditioned on the integers too. Only the `trusted` rows are fixed.
+    """
+    used, first = trusted, None
+    for _ in range(_ATTEMPTS):
+        resolution, suspects = _attempt(carriers, used, state, covariance, settings)
+        first = first or resolution
+        if resolution.fixed:
+            return resolution
+        if not suspects.any():
+            break
+        faded = used & (carriers.fading > _SUSPECT_FADING)
+        used = used & ~(faded if faded.any() else suspects)
+    return first or Resolution()
+
+
+def _attempt(
+    carriers: Differences, used: Bools, state: Floats, covariance: Floats, settings: EstimatorSettings
+) -> tuple[Resolution, Bools]:
+    """The outcome, and the signals to leave out of the next attempt."""
+    nobody = np.zeros_like(used)
+    ambiguities = slice(len(state) - len(carriers), None)
+    between, pairs = _between_satellites(carriers, used, covariance.diagonal()[ambiguities])
+    if len(between) < _FEWEST_AMBIGUITIES or pairs < _FEWEST_SATELLITE_PAIRS:
+        return Resolution(refusal="too few carriers"), nobody
+
+    # A float ambiguity takes up its carrier's lasting errors, so those only widen its spread about the integer.
+    wavelength_m = carriers.ranges.wavelength_m
+    lasting = np.diag((_LASTING_SHARE * carriers.carrier_sigma_m / wavelength_m) ** 2)
+    slope = _CHANNEL_BIAS_M * carriers.glonass_channel / wavelength_m
+    channel_bias = np.outer(slope, slope) * (carriers.integer_group[:, None] == carriers.integer_group)
+    spread = covariance[ambiguities, ambiguities] + lasting + channel_bias
+    floats = between @ state[ambiguities]
+    whole = decorrelate(between @ spread @ between.T)
+    count = int((whole.failure_rates() < _SEARCHED_FAILURE_RATE).sum())
+    if count < _FEWEST_AMBIGUITIES:
+        failure_rate = float(whole.failure_rates()[-1])
+        return Resolution(None, math.nan, whole.adop_cycles, failure_rate, "the float solution is too weak"), nobody
+
+    part = whole.leading(count)
+    candidates = search(part, floats)
+    # Integers that fit worse than the model allows show that it is too hopeful, by about this factor.
+    variance_factor = max(candidates.best_distance / count, 1.0)
+    probability = _ATTEMPTS * candidates.wrong_probability(variance_factor)
+    figures = Resolution(None, candidates.ratio, part.adop_cycles, min(probability, 1.0))
+
+    combinations = part.transform @ between
+    residual_cycles = part.transform @ floats - candidates.best
+    weighted = np.linalg.solve(combinations @ spread @ combinations.T, combinations).T
+    pull, information = weighted @ residual_cycles, weighted @ combinations
+    cross = covariance[:, ambiguities]
+    fixed_state, fixed_covariance = state - cross @ pull, covariance - cross @ information @ cross.T
+    if np.trace(fixed_covariance[:3, :3]) > _LARGEST_FIXED_SIGMA_M**2:
+        return replace(figures, refusal="too few ambiguities can be fixed"), nobody
+
+    took_part = combinations.any(axis=0)
+    misfit = _carrier_misfit(carriers, took_part, fixed_state[:3], fixed_state[ambiguities] - lasting @ pull)
+    bias = np.abs(pull) / np.sqrt(np.maximum(information.diagonal(), 1e-12))  # each ambiguity's own test
+    worst = np.maximum(np.abs(misfit), bias)
+    if (
+        worst.max() > chi_square_threshold(1, _MODEL_FALSE_ALARM_RATE / count)
+        or math.sqrt(candidates.best_distance) > chi_square_threshold(count, _MODEL_FALSE_ALARM_RATE)
+        or np.linalg.norm(misfit) > chi_square_threshold(count - 3, _MODEL_FALSE_ALARM_RATE)
+    ):
+        suspects = carriers.ranges.satellite == carriers.ranges.satellite[worst.argmax()]
+        return replace(figures, refusal="the fixed residuals are too large"), suspects
+    if probability >= settings.max_wrong_fix_probability or candidates.ratio < settings.min_ambiguity_ratio:
+        doubt = np.where(used, bias + spread.diagonal() / spread.diagonal()[used].max(), -1.0)
+        suspects = doubt >= np.quantile(doubt[used], 1 - _DROPPED_SHARE)
+        return replace(figures, refusal="other integers fit almost as well"), suspects
+    return replace(figures, fixed=Fixed(fixed_state, fixed_covariance, took_part, count, residual_cycles)), nobody
+
+
+def _between_satellites(carriers: Differences, used: Bools, variances: Floats) -> tuple[Floats, int]:
+    """Double differences against each group's most precise ambiguity, and the count of satellites that add a direction."""
+    identity, blocks = np.eye(len(carriers)), [np.zeros((0, len(carriers)))]
+    satellites: dict[str, set[str]] = {}
+    for group in np.unique(carriers.integer_group[used]).tolist():
+        rows = np.flatnonzero(used & (carriers.integer_group == group))
+        reference, *others = rows[variances[rows].argsort()]
+        if others:
+            blocks.append(identity[others] - identity[reference])
+            satellites.setdefault(group[0].replace("J", "G"), set()).update(carriers.ranges.satellite[rows].tolist())
+    return np.vstack(blocks), sum(len(names) - 1 for names in satellites.values())
+
+
+def _carrier_misfit(carriers: Differences, used: Bools, step_m: Floats, ambiguity_cycles: Floats) -> Floats:
+    """This epoch's residuals at the fixed position, in sigmas, with each group's clock removed."""
+    residual_m = carriers.carrier_misfit_m - carriers.ranges.wavelength_m * ambiguity_cycles
+    residual_m = residual_m - carriers.gradient_ecef @ step_m
+    _, first, group = np.unique(carriers.integer_group, return_index=True, return_inverse=True)
+    residual_m -= residual_m[first][group]
+    weight = used / carriers.carrier_sigma_m**2
+    clock_m = np.bincount(group, weight * residual_m) / np.maximum(np.bincount(group, weight), 1e-12)
+    return np.asarray((residual_m - clock_m[group]) * np.sqrt(weight))
