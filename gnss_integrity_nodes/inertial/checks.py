@@ -1,0 +1,176 @@
+"""Finds an IMU that is set up wrongly, from gravity and from the motion that GNSS sees, and names the remedy."""
+
+import math
+import warnings
+from collections import deque
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from gnss_integrity_nodes.arrays import Floats
+from gnss_integrity_nodes.gnss.aiding import ImuIncrements
+from gnss_integrity_nodes.gnss.time import GpsTime
+from gnss_integrity_nodes.inertial.alignment import FORWARD_MPS, GnssVelocity
+from gnss_integrity_nodes.inertial.increments import wrong_time_scale
+from gnss_integrity_nodes.inertial.rotations import mounting_rotation, rotation_between, rotation_by
+from gnss_integrity_nodes.inertial.settings import InertialSettings
+from gnss_integrity_nodes.inertial.strapdown import STANDARD_GRAVITY_MPS2
+
+_HISTORY_S = 120
+_RECENT_S = 5
+_LONGEST_LAG_S = 22
+_WORST_VELOCITY_MPS = 0.7
+_RESTING_MPS = 0.15
+_GRAVITY_TOLERANCE = 0.06
+_FASTEST_CAR_RADPS, _FASTEST_OTHER_RADPS = 2.0, 12.0  # kept up for a second
+_COURSE_MPS = 2.0  # slower than this the course is noisy
+_TURNING_RADPS = 0.08
+_LEAST_MANOEUVRE_M2PS4 = 6.0  # squared accelerations, summed over the seconds
+_AGREES, _DISAGREES = 0.8, 0.45  # correlations
+_LARGEST_YAW_RAD = math.radians(25)
+_DEGREES = "the gyro reads degrees a second; set imu_gyro_unit to degps"
+_UP = np.array([0.0, 0.0, 1.0])
+
+
+class ImuChecks:
+    """Each check's verdict stands until there is evidence for another, so a fault outlasts a straight road."""
+
+    def __init__(self, settings: InertialSettings, road_vehicle: bool) -> None:
+        self._mounting, self._road_vehicle = mounting_rotation(settings.imu_mounting_deg), road_vehicle
+        self._verdicts = dict.fromkeys(("gravity", "rest", "up", "time", "gyro", "forward"), "")  # causes first
+        # A row for each second: mean force, mean rate, mean size of the force, and the GNSS velocity at its end.
+        self._seconds: deque[Floats] = deque(maxlen=_HISTORY_S)
+        self._sums, self._summed_s = np.zeros(7), 0.0
+
+    @property
+    def fault(self) -> str:
+        return next(filter(None, self._verdicts.values()), "")
+
+    def add(self, steps: ImuIncrements, velocity: GnssVelocity | None) -> None:
+        """The steps since the last call, and the velocity at their end if there is one."""
+        if steps.fault:
+            self._seconds.clear()
+            self._sums, self._summed_s = np.zeros(7), 0.0
+            return
+        size_mps = np.linalg.norm(steps.delta_velocity_body_mps, axis=1)
+        self._sums += np.column_stack([steps.delta_velocity_body_mps, steps.delta_angle_body_rad, size_mps]).sum(axis=0)
+        self._summed_s += float(steps.interval_s.sum())
+        if self._summed_s < 0.97:
+            return
+        velocity_mps = np.full(2, np.nan)
+        if velocity and np.trace(velocity.covariance_enu_m2ps2[:2, :2]) < _WORST_VELOCITY_MPS**2:
+            velocity_mps = velocity.enu_mps[:2]
+        self._seconds.append(np.concatenate([self._sums / self._summed_s, velocity_mps, [self._summed_s]]))
+        self._sums, self._summed_s = np.zeros(7), 0.0
+
+        seconds = np.array(self._seconds)
+        force_mps2, rate_radps, size_mps2 = seconds[:, :3], seconds[:, 3:6], seconds[:, 6]
+        track_mps = seconds[:, 7] + 1j * seconds[:, 8]
+        self._check_gravity(force_mps2[-_RECENT_S:], size_mps2[-_RECENT_S:], np.abs(track_mps[-_RECENT_S:]))
+        if np.linalg.norm(rate_radps[-1]) > (_FASTEST_CAR_RADPS if self._road_vehicle else _FASTEST_OTHER_RADPS):
+            self._verdicts["gyro"] = _DEGREES
+        if len(seconds) > _RECENT_S and not self._verdicts["gravity"]:
+            self._check_motion(steps.time, force_mps2[1:], rate_radps[1:], track_mps, seconds[1:, 9])
+
+    def _check_gravity(self, force_mps2: Floats, size_mps2: Floats, speed_mps: Floats) -> None:
+        mean_mps2 = force_mps2.mean(axis=0)
+        share = float(np.median(size_mps2)) / STANDARD_GRAVITY_MPS2
+        self._verdicts["gravity"] = "" if 0.7 < share < 1.6 else _wrong_gravity(share)
+        if len(speed_mps) > 2 and (speed_mps < _RESTING_MPS).all():
+            share = float(np.median(np.linalg.norm(force_mps2, axis=1))) / STANDARD_GRAVITY_MPS2
+            self._verdicts["rest"] = "" if abs(share - 1) < _GRAVITY_TOLERANCE else _wrong_gravity(share)
+        if self._road_vehicle:
+            axis = int(np.abs(mean_mps2).argmax())
+            up = np.eye(3)[axis] * math.copysign(1, mean_mps2[axis])
+            side = ("forward", "left", "up", "backward", "right", "down")[axis + 3 * (up[axis] < 0)]
+            self._verdicts["up"] = (
+                "" if side == "up" else self._wrong_axes(f"its {side} axis points up", rotation_between(up, _UP))
+            )
+
+    def _check_motion(
+        self, time: GpsTime, force_mps2: Floats, rate_radps: Floats, track_mps: Floats, interval_s: Floats
+    ) -> None:
+        """Horizontal vectors are complex here: forward is real, and left imaginary."""
+        level = rotation_between(force_mps2.mean(axis=0), _UP)
+        felt_mps2 = force_mps2 @ (level[0] + 1j * level[1])
+        mean_mps, speed_mps = (track_mps[1:] + track_mps[:-1]) / 2, np.abs(track_mps)
+        slowest_mps = _COURSE_MPS if self._road_vehicle else _COURSE_MPS / 3
+        with np.errstate(invalid="ignore"):
+            seen_mps2 = np.diff(track_mps) / interval_s * np.exp(-1j * np.angle(mean_mps))
+            seen_mps2[(np.abs(mean_mps) < slowest_mps) & (np.abs(mean_mps) > _RESTING_MPS)] = np.nan
+            turn_radps = np.angle(track_mps[1:] * track_mps[:-1].conj()) / interval_s
+            turn_radps[~(np.minimum(speed_mps[1:], speed_mps[:-1]) > slowest_mps)] = np.nan
+
+        match = _correlation(felt_mps2, seen_mps2)
+        if abs(match) > _AGREES:
+            self._verdicts["time"] = ""
+        elif not abs(match) > _DISAGREES:
+            self._check_lag(time, felt_mps2, seen_mps2, float(np.median(interval_s)))
+        if self._road_vehicle and abs(match) > _AGREES and (speed_mps > FORWARD_MPS).any():
+            yaw_rad = float(np.angle(match))
+            turned = self._wrong_axes(
+                f"it is turned by {math.degrees(yaw_rad):.0f} degrees", rotation_by(yaw_rad * _UP)
+            )
+            self._verdicts["forward"] = turned if abs(yaw_rad) > _LARGEST_YAW_RAD else ""
+
+        # Medians, as a reflection can swing the course by any angle.
+        turning = np.abs(turn_radps) > _TURNING_RADPS
+        if turning.sum() >= _RECENT_S:
+            scales = (rate_radps @ level[2])[turning] / turn_radps[turning]
+            scale = float(np.median(scales))
+            if np.mean(np.abs(scales - scale) < 0.25 * abs(scale)) > 0.7:
+                self._verdicts["gyro"] = self._gyro_verdict(scale)
+
+    def _check_lag(self, time: GpsTime, felt_mps2: Floats, seen_mps2: Floats, interval_s: float) -> None:
+        count = len(felt_mps2)
+        longest = min(round(_LONGEST_LAG_S / interval_s), count - 2 * _RECENT_S)
+        matches = {
+            lag: abs(
+                _correlation(
+                    felt_mps2[max(-lag, 0) : count - max(lag, 0)], seen_mps2[max(lag, 0) :][: count - abs(lag)]
+                )
+            )
+            for lag in range(-longest, longest + 1)
+        }
+        found = [lag for lag, match in matches.items() if match > _AGREES and lag]
+        if not found or math.isnan(matches[0]):
+            return
+        late_s = max(found, key=matches.__getitem__) * interval_s
+        if abs(abs(late_s) - time.leap_seconds()) < 1.5:
+            self._verdicts["time"] = wrong_time_scale(late_s, time)
+        else:
+            self._verdicts["time"] = f"the IMU's clock is off; add about {late_s:.0f} to imu_time_offset_s"
+
+    def _gyro_verdict(self, scale: float) -> str:
+        if abs(scale) > 20:
+            return _DEGREES
+        if not self._road_vehicle or 0.7 < scale < 1.4:
+            return ""
+        if scale < 0:
+            return "the gyro turns against the vehicle; its axes must be right-handed, and the accelerometer's"
+        return f"the gyro reads {scale:.2g} times the vehicle's turns; check imu_gyro_unit and the driver's scale"
+
+    def _wrong_axes(self, symptom: str, correction: Floats) -> str:
+        with warnings.catch_warnings(action="ignore"):  # at a pitch of 90 degrees any of the equal angles will do
+            angles_deg = Rotation.from_matrix(correction @ self._mounting).as_euler("xyz", degrees=True)
+        remedy = ", ".join(str(round(angle_deg)) for angle_deg in angles_deg)
+        return f"the IMU's axes are wrong: {symptom}; set imu_mounting_deg to {remedy}"
+
+
+def _wrong_gravity(share: float) -> str:
+    if abs(share * STANDARD_GRAVITY_MPS2 - 1) < 0.25:
+        return "the accelerometer reads in g; set imu_accel_unit to g"
+    remedy = "the driver must leave gravity in" if share < 0.25 else "check imu_accel_unit, the driver's scale and rate"
+    return f"gravity reads {share * STANDARD_GRAVITY_MPS2:.1f} m/s2; {remedy}"
+
+
+def _correlation(felt: Floats, seen: Floats) -> complex:
+    """Its angle turns what was felt into what was seen. NaN when too little was seen."""
+    known = np.isfinite(seen)
+    if known.sum() <= _RECENT_S:
+        return math.nan
+    felt, seen = felt[known] - felt[known].mean(), seen[known] - seen[known].mean()
+    energy = np.vdot(seen, seen).real
+    if energy < _LEAST_MANOEUVRE_M2PS4:
+        return math.nan
+    return complex(np.vdot(felt, seen) / math.sqrt(energy * np.vdot(felt, felt).real + 1e-12))
