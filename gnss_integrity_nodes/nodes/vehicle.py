@@ -13,6 +13,7 @@ UNKNOWN_YAW_VARIANCE_RAD2 = math.pi**2 / 3  # of a uniform angle
 UNKNOWN_VARIANCE = 1e6
 
 _SLOWEST_MPS = 1.0  # below this, or below four sigmas, the velocity says too little of the heading
+_FASTEST_MPS = 1e3
 _SIDESLIP_RAD = 0.02
 _TILT_RAD = 0.1  # a street's slope, which is not estimated without an IMU
 _TURN_RADIUS_M = 5.0  # the tightest
@@ -111,7 +112,7 @@ class Vehicle:
     ) -> tuple[Floats, Floats]:
         covariance = np.diag([UNKNOWN_VARIANCE] * 5 + [rate_variance])
         velocity_enu_mps, velocity_covariance = estimate.velocity_enu_mps, estimate.velocity_covariance_enu_m2ps2
-        if not (np.isfinite(velocity_enu_mps).all() and np.isfinite(velocity_covariance).all()):
+        if not (math.hypot(*velocity_enu_mps) < _FASTEST_MPS and np.abs(velocity_covariance).max() < UNKNOWN_VARIANCE):
             return np.zeros(3), covariance
         swing_m = np.cross([0.0, 0.0, 1.0], self._arm_m)
         velocity_mps = rotation.T @ velocity_enu_mps - rate_radps * swing_m
@@ -140,7 +141,7 @@ def _course(estimate: Estimate) -> tuple[float, float] | None:
     """The antenna's direction of travel and its variance, when it moves fast enough to tell."""
     east_mps, north_mps = estimate.velocity_enu_mps[:2]
     speed_mps = math.hypot(east_mps, north_mps)
-    if estimate.standstill or not _SLOWEST_MPS <= speed_mps < 1e3:
+    if estimate.standstill or not _SLOWEST_MPS <= speed_mps < _FASTEST_MPS:
         return None
     across = np.array([-north_mps, east_mps]) / speed_mps**2
     variance = float(across @ estimate.velocity_covariance_enu_m2ps2[:2, :2] @ across)

@@ -62,7 +62,9 @@ def test_the_heading_is_held_at_standstill_and_lost_by_creeping():
     assert crept.pose_covariance_enu[5, 5] == UNKNOWN_YAW_VARIANCE_RAD2
 
 
-@pytest.mark.parametrize(("time_s", "velocity"), [(-5, [0, 0, 0]), (30, [0, 0, 0]), (1, [math.nan] * 3)])
+@pytest.mark.parametrize(
+    ("time_s", "velocity"), [(-5, [0, 0, 0]), (30, [0, 0, 0]), (1, [math.nan] * 3), (1, [1e300] * 3)]
+)
 def test_the_heading_is_forgotten_when_the_motion_is_not_seen(time_s, velocity):
     vehicle = Vehicle(ARM_M)
     vehicle.update(estimate(0, [0, 5, 0]))
