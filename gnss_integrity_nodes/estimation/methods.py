@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from gnss_integrity_nodes.estimation.default.tracker import Tracker
 from gnss_integrity_nodes.estimation.loose import methods as loose
 from gnss_integrity_nodes.estimation.papers import methods as papers
 from gnss_integrity_nodes.estimation.rtk import methods as rtk
@@ -9,7 +10,7 @@ from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.estimation.solver import Solver
 
 METHODS: dict[str, Callable[[EstimatorSettings], Solver]] = {
-    "default": papers.METHODS["swfde-fgo"],
+    "default": Tracker,
     **papers.METHODS,
     **loose.METHODS,
     **rtk.METHODS,

@@ -28,7 +28,7 @@ class EstimatorSettings(PaperSettings, RtkSettings, InertialSettings):
     window_epochs: int = setting(10, "Epochs in the sliding window of a graph method.", minimum=2, maximum=100)
     road_vehicle: bool = setting(
         True,
-        "The antenna is on a car, which neither slides sideways nor climbs fast. Off for walkers, boats and drones.",
+        "The antenna is on a car, which neither slides sideways nor climbs fast. Off for anything else.",
     )
     false_alarm_rate: float = setting(
         1e-4, "Probability, for an epoch, that a test fails with no fault.", minimum=1e-12, maximum=0.5

@@ -25,8 +25,10 @@ class Slot:
 class Window:
     """Changes are collected, and `solve` applies them in one iSAM2 step. Every variable is a vector."""
 
-    def __init__(self, epochs: float) -> None:
+    def __init__(self, epochs: float, *, stiff: bool = False) -> None:
+        """A stiff graph holds millimetres beside hundreds of metres, and needs QR in place of Cholesky."""
         parameters = gtsam.ISAM2Params()
+        parameters.setFactorization("QR" if stiff else "CHOLESKY")
         parameters.relinearizeSkip = 1
         parameters.setRelinearizeThreshold(0.01)
         parameters.findUnusedFactorSlots = True  # keeps memory flat

@@ -1,38 +1,87 @@
-"""Turns an estimate into protection levels and a status. It needs nothing but the estimate."""
+"""Turns an estimate into protection levels and a status. It needs nothing but the estimates."""
 
 import math
 
 import numpy as np
 
+from gnss_integrity_nodes.gnss.geodesy import near_the_ground
+from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.integrity.levels import Levels
+from gnss_integrity_nodes.integrity.separation import separation_levels
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.integrity.slope import slope_levels
 from gnss_integrity_nodes.solution import Bound, Estimate, Protection, Signals, Status, Use
+
+_MOVING_MPS = 0.5  # slower than this, the velocity's direction is noise
 
 
 class Monitor:
     def __init__(self, settings: IntegritySettings) -> None:
         self._settings = settings
+        self._time = GpsTime(0, 0.0)
+        self._yaw_enu_rad = math.nan
 
     def assess(self, estimate: Estimate) -> Protection:
-        levels = Levels(reason=estimate.note or "the method gives no protection level")
-        if estimate.mode is not None and estimate.bound is Bound.SLOPE:
-            levels = slope_levels(estimate.signals, estimate.false_alarm_rate, 0.0)
-        status = Status.UNAVAILABLE
-        if estimate.mode is None:
-            status = Status.NO_SOLUTION
-        elif levels.test_statistic > levels.test_threshold:
-            status = Status.ALARM
-        elif levels.horizontal_m <= self._settings.horizontal_alert_limit_m:
-            status = Status.AVAILABLE
+        self._follow_track(estimate)
+        levels = self._levels(estimate)
+        status, reason = self._status(estimate, levels)
+        on_track = math.isfinite(self._yaw_enu_rad)  # until then only the horizontal level holds for each direction
         return Protection(
             estimate.time,
             status,
             levels.horizontal_m,
             levels.vertical_m,
-            horizontal_alert_limit_m=self._settings.horizontal_alert_limit_m,
-            vertical_alert_limit_m=self._settings.vertical_alert_limit_m,
-            test_statistic=levels.test_statistic,
-            test_threshold=levels.test_threshold,
-            reason=levels.reason,
+            levels.along_track_m if on_track else levels.horizontal_m,
+            levels.cross_track_m if on_track else levels.horizontal_m,
+            self._yaw_enu_rad,
+            self._settings.horizontal_alert_limit_m,
+            self._settings.vertical_alert_limit_m,
+            levels.integrity_risk,
+            levels.test_statistic,
+            levels.test_threshold,
+            excluded=_satellites(estimate.signals, Use.EXCLUDED),
+            readmitted=_satellites(estimate.signals, Use.READMITTED),
+            reason=reason,
         )
+
+    def _follow_track(self, estimate: Estimate) -> None:
+        """The direction of travel is held through a stop."""
+        if estimate.time < self._time:
+            self._yaw_enu_rad = math.nan
+        self._time = estimate.time
+        east_mps, north_mps, _ = estimate.velocity_enu_mps
+        if _MOVING_MPS < math.hypot(east_mps, north_mps) < math.inf:
+            self._yaw_enu_rad = math.atan2(north_mps, east_mps)
+
+    def _levels(self, estimate: Estimate) -> Levels:
+        if estimate.mode is None or estimate.bound is Bound.NONE:
+            return Levels(reason=estimate.note or "the method gives no protection level")
+        variances_m2 = np.diagonal(estimate.position_covariance_enu_m2)
+        plausible = near_the_ground(estimate.position_ecef_m) and ((variances_m2 > 0) & (variances_m2 < math.inf)).all()
+        if not (plausible and 0 < estimate.false_alarm_rate <= 0.5):
+            return Levels(reason="the estimate holds impossible values")
+        yaw_enu_rad = 0.0 if math.isnan(self._yaw_enu_rad) else self._yaw_enu_rad
+        try:
+            if estimate.bound is Bound.SLOPE:
+                return slope_levels(estimate.signals, estimate.false_alarm_rate, yaw_enu_rad)
+            risk = self._settings.integrity_risk
+            return separation_levels(estimate.hypotheses, risk, estimate.false_alarm_rate, yaw_enu_rad)
+        except (ValueError, IndexError):  # NumPy's word for a wrong shape, or a matrix that it cannot factor
+            return Levels(reason="the estimate holds impossible values")
+
+    def _status(self, estimate: Estimate, levels: Levels) -> tuple[Status, str]:
+        if estimate.mode is None:
+            return Status.NO_SOLUTION, estimate.note
+        if levels.test_statistic > levels.test_threshold:
+            return Status.ALARM, "a fault was detected and not excluded"
+        if not (levels.test_statistic >= 0 and 0 < levels.horizontal_m < math.inf and levels.vertical_m > 0):
+            return Status.UNAVAILABLE, levels.reason or "no protection level can be computed"
+        if levels.horizontal_m > self._settings.horizontal_alert_limit_m:
+            return Status.UNAVAILABLE, "the horizontal protection level is above the alert limit"
+        if levels.vertical_m > self._settings.vertical_alert_limit_m:
+            return Status.UNAVAILABLE, "the vertical protection level is above the alert limit"
+        return Status.AVAILABLE, ""
+
+
+def _satellites(signals: Signals, use: Use) -> tuple[str, ...]:
+    return tuple(sorted(set(signals.satellite[signals.use == use].tolist())))

@@ -1,0 +1,75 @@
+"""How the antenna moves between epochs when nothing measures it: at a nearly constant velocity."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from gnss_integrity_nodes.arrays import Floats
+from gnss_integrity_nodes.estimation.default.calibration import Calibration
+from gnss_integrity_nodes.estimation.default.rows import Kind, Rows
+from gnss_integrity_nodes.estimation.default.state import (
+    DISPLACEMENT,
+    POSITION,
+    VELOCITY,
+    State,
+    Transition,
+    integrated_noise,
+)
+from gnss_integrity_nodes.estimation.solver import Inputs
+from gnss_integrity_nodes.solution import Estimate
+
+_INDICES = np.r_[POSITION, VELOCITY, DISPLACEMENT]
+MOTION_STATES = np.ix_(_INDICES, _INDICES)
+_STILL_MPS, _STILL_VARIANCE_M2PS2, _WAS_SLOW_MPS, _STILL_SIGMA_MPS = 0.1, 0.05, 0.3, 0.03
+
+
+class Motion(Protocol):
+    def predict(self, transition: Transition, inputs: Inputs, interval_s: float, rotation_enu_ecef: Floats) -> None:
+        """Fills in the position, velocity and displacement, and the blocks that the model adds."""
+
+    def constraints(self, transition: Transition) -> list[Rows]:
+        """What the vehicle's build and its own sensors say of the new state."""
+
+    def describe(self, estimate: Estimate, state: State, rotation_enu_ecef: Floats) -> Estimate:
+        """Adds what only this model knows to the estimate of a solved epoch."""
+
+
+class ConstantVelocity:
+    def __init__(self, calibration: Calibration, road_vehicle: bool) -> None:
+        self._calibration = calibration
+        self._road_vehicle = road_vehicle
+
+    def predict(self, transition: Transition, inputs: Inputs, interval_s: float, rotation_enu_ecef: Floats) -> None:
+        model, mean = self._calibration, transition.previous.mean
+        level, vertical = np.eye(3), np.outer(rotation_enu_ecef[2], rotation_enu_ecef[2])
+        intensity, keep = model.horizontal_acceleration_m2ps3 * level, level
+        if self._road_vehicle:  # a road's slope is small, and does not last
+            climb = model.vertical_acceleration_m2ps3 * (0.1 + math.hypot(*mean[VELOCITY]) / 10)
+            intensity = intensity + (climb - model.horizontal_acceleration_m2ps3) * vertical
+            keep = level + math.expm1(-interval_s / model.slope_persistence_s) * vertical
+        travel = interval_s * (level + keep) / 2
+        transition.matrix[DISPLACEMENT] = 0.0
+        transition.matrix[POSITION, VELOCITY] = transition.matrix[DISPLACEMENT, VELOCITY] = travel
+        transition.matrix[VELOCITY, VELOCITY] = keep
+        transition.predicted[_INDICES] = transition.matrix[_INDICES] @ mean
+        transition.noise[MOTION_STATES] = integrated_noise(intensity, interval_s, model.smoothness)
+        transition.loosen(POSITION, model.wander_m2ps * interval_s)
+
+    def constraints(self, transition: Transition) -> list[Rows]:
+        return []
+
+    def describe(self, estimate: Estimate, state: State, rotation_enu_ecef: Floats) -> Estimate:
+        return estimate
+
+
+def standstill(transition: Transition, step: Floats, covariance: Floats) -> Rows | None:
+    """A zero velocity, when the new epoch's solution shows that the vehicle was slow and has now stopped."""
+    predicted_mps = transition.predicted[VELOCITY]
+    if not (
+        math.hypot(*predicted_mps) < _WAS_SLOW_MPS
+        and math.hypot(*(predicted_mps + step[VELOCITY])) < _STILL_MPS
+        and np.trace(covariance[VELOCITY, VELOCITY]) < _STILL_VARIANCE_M2PS2
+    ):
+        return None
+    return Rows.of(Kind.CONSTRAINT, np.eye(len(step))[VELOCITY], -predicted_mps, _STILL_SIGMA_MPS**2, width=math.inf)
