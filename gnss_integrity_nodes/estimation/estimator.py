@@ -10,7 +10,7 @@ from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.estimation.methods import METHODS
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.estimation.snapshot import rough_position
-from gnss_integrity_nodes.estimation.solver import Inputs
+from gnss_integrity_nodes.estimation.solver import Inputs, Smoother
 from gnss_integrity_nodes.gnss.aiding import AidingRecord
 from gnss_integrity_nodes.gnss.corrections import correct_ranges
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
@@ -19,6 +19,7 @@ from gnss_integrity_nodes.gnss.navigation import Navigation
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.receiver import ReceiverFix
 from gnss_integrity_nodes.gnss.time import GpsTime
+from gnss_integrity_nodes.problems import InputError
 from gnss_integrity_nodes.solution import Estimate
 
 _log = logging.getLogger(__name__)
@@ -26,8 +27,14 @@ _STALE_S = 5.0  # after this long with no position, the vehicle may be anywhere
 _MOST_AIDING_RECORDS = 10_000  # held while no epoch comes
 
 
+def can_smooth(settings: EstimatorSettings) -> bool:
+    return isinstance(METHODS[settings.method](settings), Smoother)
+
+
 class Estimator:
-    def __init__(self, settings: EstimatorSettings) -> None:
+    def __init__(self, settings: EstimatorSettings, *, keep_history: bool = False) -> None:
+        """With `keep_history` memory grows with the drive, and `smoothed` can be called at its end."""
+        self._runs: list[list[Inputs]] | None = [] if keep_history else None
         self._settings = settings
         self._navigation = Navigation()
         self.reset()
@@ -39,6 +46,8 @@ class Estimator:
         self._time: GpsTime | None = None
         self._near_ecef_m: Floats | None = None
         self._near_time = GpsTime(0, 0.0)
+        if self._runs is not None:
+            self._runs.append([])
 
     def add_navigation(self, record: NavigationRecord) -> None:
         self._navigation.add(record)
@@ -66,6 +75,18 @@ class Estimator:
             self.reset()
             return self._no_position(epoch, "the solver failed; starting again")
 
+    def smoothed(self) -> list[Estimate]:
+        """The drive so far, solved at once from each reset to the next. Not causal."""
+        if self._runs is None:
+            raise ValueError("smoothing needs keep_history")
+        estimates: list[Estimate] = []
+        for run in filter(None, self._runs):
+            solver = METHODS[self._settings.method](self._settings)
+            if not isinstance(solver, Smoother):
+                raise InputError(f"{self._settings.method} has no graph, so it cannot be smoothed")
+            estimates += solver.smooth(run)
+        return estimates
+
     def _solve(self, epoch: ObservationEpoch) -> Estimate:
         epoch = epoch.select(np.isin(epoch.satellite.astype("U1"), list(self._settings.systems)))
         if epoch.time - self._near_time > _STALE_S:
@@ -75,8 +96,11 @@ class Estimator:
         if self._near_ecef_m is None:
             waiting = len(set(epoch.satellite)) >= 4 > len(set(ranges.satellite))
             return self._no_position(epoch, "waiting for ephemerides" if waiting else "too few satellites")
-        estimate = self._solver.update(Inputs(ranges, self._near_ecef_m, tuple(self._aiding), self._navigation))
+        inputs = Inputs(ranges, self._near_ecef_m, tuple(self._aiding), self._navigation)
         self._aiding.clear()
+        estimate = self._solver.update(inputs)
+        if self._runs is not None:
+            self._runs[-1].append(inputs)
         if estimate.mode is not None:
             if not near_the_ground(estimate.position_ecef_m):
                 raise ArithmeticError("the position left the Earth")

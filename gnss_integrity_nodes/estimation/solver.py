@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.gnss.aiding import AidingRecord
@@ -22,3 +22,12 @@ class Inputs:
 class Solver(Protocol):
     def update(self, inputs: Inputs) -> Estimate:
         """Epochs come in the order of time, empty ones too."""
+
+
+NOT_CAUSAL = "not causal"
+
+
+@runtime_checkable
+class Smoother(Protocol):
+    def smooth(self, history: Sequence[Inputs]) -> list[Estimate]:
+        """Solves a whole run at once, on a solver that has seen nothing yet. The estimates have no bound."""

@@ -1,7 +1,6 @@
 """The default method's steps for an epoch."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from gnss_integrity_nodes.estimation.default.error_model import ErrorModel, Erro
 from gnss_integrity_nodes.estimation.default.graph import SwitchableGraph
 from gnss_integrity_nodes.estimation.default.measurements import carrier_rows, code_rows, doppler_rows, two_bands
 from gnss_integrity_nodes.estimation.default.motion import ConstantVelocity, Motion, standstill
-from gnss_integrity_nodes.estimation.default.rows import Kind, Rows, solve_switches
+from gnss_integrity_nodes.estimation.default.rows import Rows, solve_switches
 from gnss_integrity_nodes.estimation.default.start import cold_start
 from gnss_integrity_nodes.estimation.default.state import CLOCK, DRIFT, POSITION, VELOCITY, State, Transition
 from gnss_integrity_nodes.estimation.default.subsets import Subsets
