@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Protocol
 
+import gtsam
 import numpy as np
 
 from gnss_integrity_nodes.estimation.papers.node import Node, blocks, window_threshold
@@ -18,7 +19,9 @@ from gnss_integrity_nodes.estimation.window import Window, linear_factor
 from gnss_integrity_nodes.solution import Bound, Estimate
 
 NOT_CAUSAL = "not causal"
-_ANCHOR_SIGMA_M = 1e4  # keeps the system determinate when few satellites are left, or all switches are off
+# Keeps the system determinate when few satellites are left, or all switches are off. At ten times this, gtsam's
+# Cholesky finds the pivots of an epoch with one satellite too small.
+_ANCHOR_SIGMA_M = 1e3
 _LARGEST_CARRIED_SIGMA_M = 100.0  # of a position that only the link makes solvable
 
 
@@ -38,6 +41,18 @@ class Link(Protocol):
         """Of a solved epoch."""
 
 
+class _GraphWindow(Window):
+    def __init__(self, epochs: float, *, linked: bool) -> None:
+        super().__init__(epochs)
+        if linked:
+            # gtsam's Cholesky refuses a tight chain of positions that few satellites hold. QR is slower, and does not.
+            parameters = self._smoother.params()
+            parameters.setFactorization("QR")
+            self._smoother = gtsam.IncrementalFixedLagSmoother(self._smoother.smootherLag(), parameters)
+        # Unless Python already holds them, gtsam copies all values for each call of a Python factor: quadratic time.
+        self._held_values = self._smoother.getLinearizationPoint()
+
+
 class Graph:
     def __init__(
         self, settings: EstimatorSettings, weighting: Weighting, link: Link | None = None, *, as_filter: bool = False
@@ -47,7 +62,7 @@ class Graph:
         self._settings = settings
         self._weighting = weighting
         self._link = link
-        self._window = Window(epochs)
+        self._window = _GraphWindow(epochs, linked=link is not None)
         self._nodes: deque[Node] = deque(maxlen=epochs)
 
     def update(self, inputs: Inputs) -> Estimate:
@@ -60,7 +75,7 @@ class Graph:
         """An estimate for each epoch of one continuous run, solved all at once. It uses the solver up."""
         if not history:
             return []
-        self._window, self._nodes = Window(math.inf), deque()
+        self._window, self._nodes = _GraphWindow(math.inf, linked=self._link is not None), deque()
         for inputs in history:
             self._add(inputs)
         nodes = list(self._nodes)
@@ -96,8 +111,11 @@ class Graph:
         state, covariance = window.value(node.key), window.covariance(node.key)
         if not pseudoranges.solvable and np.trace(covariance[:3, :3]) > _LARGEST_CARRIED_SIGMA_M**2:
             return unsolved
-        # The slope bounds a position that rests on one epoch alone, which a linked one does not.
-        bound = Bound.SLOPE if self._link is None else Bound.NONE
-        velocity = self._link.velocity(window, node) if self._link else None
+        if self._link is None:
+            # The slope bounds this very fit (Xia, Wen and Hsu 2024, equation 17). The graph's own state only tends
+            # to it, and may still be tens of metres away while the switches move.
+            state, bound, velocity = pseudoranges.fit(node.switch)[0], Bound.SLOPE, None
+        else:
+            bound, velocity = Bound.NONE, self._link.velocity(window, node)
         estimate = pseudoranges.estimate(state, covariance, node.switch, settings, bound, velocity)
         return replace(estimate, test_statistic=test[0], test_threshold=test[1])

@@ -69,6 +69,11 @@ class Pseudoranges:
     def residual(self, state: Floats) -> Floats:
         return self.misfit - self.design @ state
 
+    def fit(self, switch: Floats) -> tuple[Floats, Floats]:
+        """The state and its covariance from this epoch alone, by least squares with the switched weights."""
+        gain = np.linalg.pinv(self.design * switch[:, None])
+        return gain @ (self.misfit * switch), gain @ gain.T
+
     def estimate(
         self,
         state: Floats,

@@ -47,6 +47,5 @@ class SinglePoint:
         if not pseudoranges.solvable:
             return Estimate(inputs.ranges.time, self.settings.method, note=TOO_FEW_SATELLITES)
         switch = self.screen(pseudoranges, self.settings)
-        gain = np.linalg.pinv(pseudoranges.design * switch[:, None])
-        state = gain @ (pseudoranges.misfit * switch)
-        return pseudoranges.estimate(state, gain @ gain.T, switch, self.settings, Bound.SLOPE)
+        state, covariance = pseudoranges.fit(switch)
+        return pseudoranges.estimate(state, covariance, switch, self.settings, Bound.SLOPE)
