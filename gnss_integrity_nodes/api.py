@@ -4,12 +4,14 @@ for solution in solve(["drive.obs", "drive.nav"], {"horizontal_alert_limit_m": 2
     print(solution.estimate.position_ecef_m, solution.protection.horizontal_m, solution.protection.status)
 """
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from os import PathLike
 from pathlib import Path
 
 from gnss_integrity_nodes import pipeline
-from gnss_integrity_nodes.formats.drive import read_drive
+from gnss_integrity_nodes.formats.inputs import Inputs, Sources
+from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.nodes.parameter_file import load_solver_settings
 from gnss_integrity_nodes.problems import InputError, Skipped
@@ -23,11 +25,27 @@ def solve(
     settings: Mapping[str, object] | None = None,
     *,
     config: str | PathLike[str] | None = None,
+    imu: str | PathLike[str] | None = None,
+    base: str | PathLike[str] | Iterable[str | PathLike[str]] = (),
+    base_position: tuple[float, float, float] | None = None,
 ) -> Iterator[Solution]:
     """A solution for each epoch of a drive's files or folder, as `gnss-integrity solve` gives them.
 
     `settings` go over those of the `config` file. Bad input raises `InputError`, and damaged records are logged.
+    `base_position` is latitude and longitude in degrees, and ellipsoidal height in metres.
     """
-    paths = [Path(inputs)] if isinstance(inputs, str | PathLike) else [Path(path) for path in inputs]
-    chosen = load_solver_settings(Path(config) if config else None, settings or {})
-    return pipeline.solve(read_drive(paths, Skipped()), *chosen)
+    estimator_settings, integrity_settings = load_solver_settings(Path(config) if config else None, settings or {})
+    base_ecef_m = None
+    if base_position is not None:
+        latitude_deg, longitude_deg, height_m = base_position
+        if not (abs(latitude_deg) <= 90 and abs(longitude_deg) <= 360 and abs(height_m) < 1e4):
+            raise InputError(f"base_position is {base_position}; it must be latitude, longitude and height")
+        base_ecef_m = ecef_from_geodetic(math.radians(latitude_deg), math.radians(longitude_deg), height_m)
+    sources = Sources(_paths(inputs), Path(imu) if imu else None, _paths(base), base_ecef_m)
+    records = Inputs(sources, Skipped(), estimator_settings.imu_time_offset_s)
+    records.require_input_for(estimator_settings.method)
+    return pipeline.solve(records, estimator_settings, integrity_settings)
+
+
+def _paths(given: str | PathLike[str] | Iterable[str | PathLike[str]]) -> list[Path]:
+    return [Path(given)] if isinstance(given, str | PathLike) else [Path(path) for path in given]

@@ -7,7 +7,6 @@ from gnss_integrity_nodes.cli.run import Run, add_drive_arguments, print_table
 from gnss_integrity_nodes.evaluation.metrics import metrics_table
 from gnss_integrity_nodes.formats.output_folder import staged, write_summary
 from gnss_integrity_nodes.formats.solution_table import TableWriter, write_records
-from gnss_integrity_nodes.pipeline import solve
 
 HELP = "Run several methods on one drive, into one table and one report."
 
@@ -32,8 +31,7 @@ def run(arguments: argparse.Namespace) -> int:
     first = runs[names[0]]
     with staged(arguments.out, first.input_paths) as scratch:
         for name, each in runs.items():
-            solutions = solve(each.records(), each.estimator_settings, each.integrity_settings)
-            each.record(solutions, {scratch / f"solution-{name}.csv": TableWriter})
+            each.record(each.solutions(), {scratch / f"solution-{name}.csv": TableWriter})
         results = {name: each.result() for name, each in runs.items()}
         figures = {name: result["metrics"] for name, result in results.items()}
         write_records(scratch / "comparison.csv", [{"method": name, **each} for name, each in figures.items()])

@@ -3,6 +3,7 @@
 import argparse
 import logging
 import os
+import re
 import signal
 import sys
 from collections.abc import Sequence
@@ -51,7 +52,7 @@ def _dispatch(words: list[str]) -> int:
         command = import_module(f"{__package__}.{words[0]}")  # the others' libraries stay unloaded
         parser = _Parser(prog=f"{_PROGRAM} {words[0]}", description=command.HELP, allow_abbrev=False)
         command.add_arguments(parser)
-        return int(command.run(parser.parse_intermixed_args(words[1:])))
+        return int(command.run(parser.parse_intermixed_args(_negatives_attached(words[1:]))))
     parser = _Parser(prog=_PROGRAM, description="GNSS positions with protection levels.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"{_PROGRAM} {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
@@ -60,6 +61,17 @@ def _dispatch(words: list[str]) -> int:
     parser.parse_args(words)
     parser.print_help(sys.stderr)
     return 2
+
+
+def _negatives_attached(words: list[str]) -> list[str]:
+    """argparse takes a value such as -33.9,151.2,40 for an option, unless an equals sign ties it to its own."""
+    attached: list[str] = []
+    for word in words:
+        if attached and re.fullmatch(r"--[\w-]+", attached[-1]) and re.match(r"-\.?\d", word):
+            attached[-1] += f"={word}"
+        else:
+            attached.append(word)
+    return attached
 
 
 def _fail(message: str) -> int:

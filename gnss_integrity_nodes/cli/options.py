@@ -2,11 +2,17 @@
 
 import argparse
 import math
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
+from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
+from gnss_integrity_nodes.formats.inputs import Sources
+from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.nodes.parameter_file import load_solver_settings
 from gnss_integrity_nodes.settings.loading import load_settings, parse_assignments
@@ -26,6 +32,52 @@ def at_least(minimum: Number) -> Callable[[str], Number]:
         return value
 
     return number
+
+
+def position_ecef_m(text: str) -> Floats:
+    """An option's type: degrees and an ellipsoidal height, or ECEF metres."""
+    try:
+        first, second, third = map(float, re.split(r"\s*[,;\s]\s*", text.strip()))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not three numbers, such as 22.3,114.2,20") from None
+    position_m = np.array([first, second, third])
+    if abs(first) <= 90 and abs(second) <= 360 and abs(third) < 1e4:
+        return ecef_from_geodetic(math.radians(first), math.radians(second), third)
+    if not 6.34e6 < math.hypot(*position_m) < 6.39e6:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither latitude, longitude and height nor ECEF on the ground")
+    return position_m
+
+
+def add_input_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inputs", nargs="+", type=Path, metavar="INPUT", help="a drive's files, in any order, or their folder"
+    )
+    parser.add_argument("--truth", type=Path, metavar="FILE", help="a reference track to score against")
+    parser.add_argument("--imu", type=Path, metavar="FILE", help="IMU samples: a table, a NovAtel log or a bag")
+    parser.add_argument(
+        "--base", type=Path, action="append", default=[], metavar="FILE", help="a base station's data; repeatable"
+    )
+    parser.add_argument(
+        "--base-position",
+        type=position_ecef_m,
+        metavar="LAT,LON,HEIGHT",
+        help="of the base's antenna, in degrees and ellipsoidal metres, or as ECEF X,Y,Z (default: as its data say)",
+    )
+    parser.add_argument("--gps-week", type=_gps_week, metavar="N", help="of an RTCM file that does not give its own")
+    parser.add_argument(
+        "--start", type=at_least(0.0), default=0.0, metavar="S", help="seconds to skip after the first epoch"
+    )
+    parser.add_argument("--duration", type=at_least(0.0), default=math.inf, metavar="S", help="seconds to process")
+
+
+def _gps_week(text: str) -> int:
+    if not (text.isdecimal() and 0 < int(text) < 10_000):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a full GPS week number, such as 2158")
+    return int(text)
+
+
+def chosen_sources(arguments: argparse.Namespace) -> Sources:
+    return Sources(arguments.inputs, arguments.imu, arguments.base, arguments.base_position, arguments.gps_week)
 
 
 def add_method_option(parser: argparse.ArgumentParser) -> None:

@@ -1,31 +1,32 @@
 """What solve, replay and compare share: a drive's options, its records, and the writing of its results."""
 
 import argparse
-import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 from gnss_integrity_nodes.cli import options
+from gnss_integrity_nodes.estimation.estimator import Estimator, can_smooth
 from gnss_integrity_nodes.evaluation.history import History
 from gnss_integrity_nodes.evaluation.metrics import metrics, metrics_table
 from gnss_integrity_nodes.evaluation.report import write_report
-from gnss_integrity_nodes.formats.drive import Drive, read_drive
+from gnss_integrity_nodes.formats.inputs import Inputs
 from gnss_integrity_nodes.formats.output_folder import create_text, staged, write_summary
 from gnss_integrity_nodes.formats.sky_mask import read_sky_mask
 from gnss_integrity_nodes.formats.solution_exports import KmlWriter, NmeaWriter, PosWriter
 from gnss_integrity_nodes.formats.solution_table import SolutionRow, SolutionWriter, TableWriter
 from gnss_integrity_nodes.formats.truth import read_truth
-from gnss_integrity_nodes.pipeline import Record, excerpt
+from gnss_integrity_nodes.pipeline import Record, excerpt, smoothed, solve
 from gnss_integrity_nodes.problems import InputError, Skipped
 from gnss_integrity_nodes.simulation.faults import Injector, parse_fault
 from gnss_integrity_nodes.solution import Solution
 
 Item = TypeVar("Item")
 
+_SMOOTHED = "smoothed (not causal)"
 _WRITERS = {
     "solution.csv": TableWriter,
     "solution.pos": PosWriter,
@@ -35,20 +36,11 @@ _WRITERS = {
 
 
 def add_drive_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "inputs", nargs="+", type=Path, metavar="INPUT", help="a drive's files, in any order, or their folder"
-    )
+    options.add_input_options(parser)
     options.add_out_option(parser)
     options.add_settings_options(parser)
-    parser.add_argument("--truth", type=Path, metavar="FILE", help="a reference track to score against")
     parser.add_argument("--sky-mask", type=Path, metavar="FILE", help="elevation by azimuth, for the report")
     options.add_fault_options(parser)
-    parser.add_argument(
-        "--start", type=options.at_least(0.0), default=0.0, metavar="S", help="seconds to skip after the first epoch"
-    )
-    parser.add_argument(
-        "--duration", type=options.at_least(0.0), default=math.inf, metavar="S", help="seconds to process"
-    )
 
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
@@ -66,24 +58,42 @@ class Run:
         )
         self.injector = Injector([parse_fault(text) for text in arguments.inject], arguments.seed)
         self.skipped = Skipped()
-        self.drive: Drive = read_drive(arguments.inputs, self.skipped)
+        self.drive = Inputs(options.chosen_sources(arguments), self.skipped, self.estimator_settings.imu_time_offset_s)
+        self.drive.require_input_for(self.estimator_settings.method)
         self.history = History(read_truth(arguments.truth, self.skipped) if arguments.truth else None)
         self.sky_mask_deg = read_sky_mask(arguments.sky_mask, self.skipped) if arguments.sky_mask else None
         self.title = ", ".join(path.resolve().name for path in arguments.inputs)
-        self.input_paths = [*arguments.inputs, *filter(None, (arguments.truth, arguments.config, arguments.sky_mask))]
+        if self.drive.simulated:
+            self.title += " (simulated)"
+        named = (arguments.truth, arguments.config, arguments.sky_mask, arguments.imu)
+        self.input_paths = [*arguments.inputs, *arguments.base, *filter(None, named)]
+        self._smoother: Estimator | None = None
 
     def records(self) -> Iterator[Record]:
         """What the estimator is to get: the chosen span, with the faults in it."""
         return excerpt(self.injector.apply(self.drive), self.arguments.start, self.arguments.duration)
 
+    def solutions(self, *, smooth: bool = False) -> Iterator[Solution]:
+        """Solved in this process. With `smooth`, `finish` also solves the whole drive at once."""
+        if smooth:
+            if not can_smooth(self.estimator_settings):
+                raise InputError(f"--smooth needs a method with a graph, and {self.estimator_settings.method} has none")
+            self._smoother = Estimator(self.estimator_settings, keep_history=True)
+        return solve(self.records(), self.estimator_settings, self.integrity_settings, self._smoother)
+
     def finish(self, solutions: Iterable[Solution]) -> int:
         """Consumes the solutions, replaces the results, prints the summary, and returns the exit status."""
         with staged(self.arguments.out, self.input_paths) as scratch:
             self.record(solutions, {scratch / name: writer for name, writer in _WRITERS.items()})
-            self.write_report(scratch, {self.estimator_settings.method: self.history})
-            result = self.result()
+            histories, result = {self.estimator_settings.method: self.history}, self.result()
+            figures = {self.estimator_settings.method: result["metrics"]}
+            if self._smoother:
+                histories[_SMOOTHED] = self._smooth(self._smoother, scratch / "smoothed.csv")
+                figures[_SMOOTHED] = metrics(histories[_SMOOTHED])
+                result["smoothed"] = {"causal": False, "metrics": figures[_SMOOTHED]}
+            self.write_report(scratch, histories)
             write_summary(scratch, self.description() | result)
-        print_table(metrics_table({self.estimator_settings.method: result["metrics"]}))
+        print_table(metrics_table(figures))
         self.print_notes()
         return 0
 
@@ -102,6 +112,18 @@ class Run:
             raise InputError(f"{self.title}: no epoch of observations")
         self.history.require_overlap(str(self.arguments.truth))
 
+    def _smooth(self, estimator: Estimator, path: Path) -> History:
+        history = History(self.history.truth)
+        with create_text(path) as file:
+            writer = TableWriter(file, self.title)
+            for solution in smoothed(estimator, self.integrity_settings):
+                protection = solution.protection
+                reason = "; ".join(filter(None, (_SMOOTHED, protection.reason)))
+                writer.add(SolutionRow.of(replace(solution, protection=replace(protection, reason=reason))))
+                history.add(solution)
+            writer.end()
+        return history
+
     def write_report(self, folder: Path, histories: Mapping[str, History]) -> None:
         write_report(folder / "report.html", self.title, histories, self.notes(), self.sky_mask_deg)
 
@@ -111,6 +133,10 @@ class Run:
         return {
             "inputs": [str(path) for path in arguments.inputs],
             "truth": str(arguments.truth) if arguments.truth else None,
+            "imu": str(arguments.imu) if arguments.imu else None,
+            "base": [str(path) for path in arguments.base],
+            "base_position_ecef_m": None if arguments.base_position is None else arguments.base_position.tolist(),
+            "simulated": self.drive.simulated,
             "start_s": arguments.start,
             "duration_s": arguments.duration,
             "first_epoch": {"gps_week": first_time.week, "gps_tow": first_time.tow_s} if first_time else None,
@@ -133,7 +159,8 @@ class Run:
 
     def notes(self) -> list[str]:
         """What a reader of the figures has to know about the input."""
-        notes = options.fault_notes(self.arguments, self.injector)
+        notes = ["The input is simulated: no receiver recorded it."] if self.drive.simulated else []
+        notes += self.drive.notes + options.fault_notes(self.arguments, self.injector)
         return notes + [f"Skipped in {source}: {count} {kind}" for (source, kind), count in self.skipped.counts.items()]
 
     def print_notes(self) -> None:

@@ -34,6 +34,11 @@ class Drive:
         return self._recordings[0].start
 
     @property
+    def paths(self) -> list[Path]:
+        """The files that hold observations, earliest first."""
+        return [recording.path for recording in self._recordings]
+
+    @property
     def progress(self) -> float:
         """The share of the observation files' bytes that has been read."""
         read_bytes = sum(recording.progress.share * recording.size_bytes for recording in self._recordings)

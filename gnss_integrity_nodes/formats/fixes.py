@@ -10,7 +10,7 @@ import numpy as np
 
 from gnss_integrity_nodes.formats.gaps import Cadence
 from gnss_integrity_nodes.formats.tables import HEAD_LINES, Row, read_table
-from gnss_integrity_nodes.formats.text import Progress, Rehearsal, open_text
+from gnss_integrity_nodes.formats.text import Progress, Rehearsal, head_lines, open_text, read_head
 from gnss_integrity_nodes.formats.truth import _position_ecef_m, _rtklib_layout
 from gnss_integrity_nodes.gnss.geodesy import geodetic_from_ecef, rotation_enu_ecef
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
@@ -24,6 +24,10 @@ _MODES: dict[float, FixMode] = {
 }  # fmt: skip
 _COVARIANCE = (("1", "12", "31"), ("12", "2", "23"), ("31", "23", "3"))
 _ENU_FROM_NEU = np.eye(3)[[1, 0, 2]]
+
+
+def is_fixes(path: Path) -> bool:
+    return path.is_file() and _rtklib_layout(path, head_lines(read_head(path))[: 2 * HEAD_LINES]) is not None
 
 
 def read_fixes(

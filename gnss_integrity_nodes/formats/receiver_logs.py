@@ -1,6 +1,7 @@
 """Files of UBX, NovAtel and RTCM bytes, through the same decoders as a live stream."""
 
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 from gnss_integrity_nodes.formats.decoder import Decoder, Record
@@ -10,10 +11,12 @@ from gnss_integrity_nodes.formats.text import Progress, Rehearsal, head_lines, o
 from gnss_integrity_nodes.formats.ubx.decoder import LEGACY_RAW, UbxDecoder
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
+from gnss_integrity_nodes.gnss.receiver import ImuSample
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.problems import InputError, Skipped
 
 _CHUNK_BYTES = 1 << 14
+_IMU_SEARCH_S = 120.0
 _DECODERS = (UbxDecoder, NovatelDecoder, RtcmDecoder)
 
 
@@ -59,6 +62,30 @@ def read_receiver_log(
         raise InputError(f"{path}: there is no RXM-RAWX, only {LEGACY_RAW}")
     if not has_epoch and skipped.counts[source, UNDATED]:
         raise UnknownWeekError(f"{path}: no RTCM message in it gives the week; add a navigation file of that day")
+
+
+def has_imu(path: Path) -> bool:
+    """Whether the file is a NovAtel log with raw IMU samples in its first minutes."""
+    if not path.is_file() or decoder_for(read_head(path)) is not NovatelDecoder:
+        return False
+    first_time = None
+    for record in read_records(path, NovatelDecoder(str(path), Rehearsal())):
+        if isinstance(record, ImuSample):
+            return True
+        if isinstance(record, ObservationEpoch):
+            first_time = first_time or record.time
+            if record.time - first_time > _IMU_SEARCH_S:
+                break
+    return False
+
+
+def read_logged_imu(path: Path, skipped: Skipped) -> Iterator[ImuSample]:
+    """A log with no samples is refused at once."""
+    records = read_records(path, NovatelDecoder(str(path), skipped))
+    samples = (record for record in records if isinstance(record, ImuSample))
+    if (first := next(samples, None)) is None:
+        raise InputError(f"{path}: as an IMU, a receiver's log needs NovAtel's raw IMU logs, of a known model")
+    return chain([first], samples)
 
 
 def _has_epoch(records: list[Record]) -> bool:

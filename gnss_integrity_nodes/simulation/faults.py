@@ -4,19 +4,21 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
 from gnss_integrity_nodes.arrays import Floats, Ints, Names
 from gnss_integrity_nodes.gnss.constants import SPEED_OF_LIGHT_MPS
-from gnss_integrity_nodes.gnss.ephemeris import GlonassEphemeris, NavigationRecord
+from gnss_integrity_nodes.gnss.ephemeris import GlonassEphemeris
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.signals import L1_HZ, SYSTEM_NAMES, carrier_frequency_hz
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.problems import InputError
 from gnss_integrity_nodes.settings.declaration import Settings, setting
 from gnss_integrity_nodes.settings.loading import load_settings, parse_assignments, unknown_name
+
+_Record = TypeVar("_Record")
 
 TIME_TOLERANCE_S = 0.02  # receivers stamp an epoch some milliseconds off the whole second
 _LARGEST_M = 1e6
@@ -161,9 +163,8 @@ class Injector:
         self._glonass_channels: dict[str, int] = {}
         self._interrupted: set[str] = set()
 
-    def apply(
-        self, records: Iterable[NavigationRecord | ObservationEpoch]
-    ) -> Iterator[NavigationRecord | ObservationEpoch]:
+    def apply(self, records: Iterable[_Record]) -> Iterator[_Record | ObservationEpoch]:
+        """Only the rover's epochs change."""
         for record in records:
             if isinstance(record, GlonassEphemeris):
                 self._glonass_channels[record.satellite] = record.channel

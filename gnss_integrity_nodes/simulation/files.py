@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gnss_integrity_nodes.formats.inputs import SIMULATED
 from gnss_integrity_nodes.formats.output_folder import create_text
 from gnss_integrity_nodes.formats.rinex.writer import ObservationWriter, write_navigation
 from gnss_integrity_nodes.gnss.ephemeris import Ephemeris, Klobuchar, NavigationRecord
@@ -26,7 +27,7 @@ def write_drive(
 ) -> None:
     """`records` are the drive's own, perhaps with faults, which `notes` then name."""
     settings = drive.settings
-    comments = ["SIMULATED DATA: NO RECEIVER RECORDED THIS", f"seed={drive.seed}"]
+    comments = [SIMULATED, f"seed={drive.seed}"]
     comments += [*(f"{name}={value}" for name, value in asdict(settings).items()), *notes]
     signals = {system: names[: settings.frequencies] for system, names in SIGNALS.items() if system in settings.systems}
     ephemerides: list[Ephemeris] = []
