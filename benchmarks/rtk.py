@@ -36,8 +36,9 @@ from gnss_integrity_nodes.solution import Mode
 
 METHODS = ("rtk-fgo", "rtk-ekf")
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "rtk.md"
+RTKLIB_OPTIONS = "pos1-navsys=61\npos2-gloarmode=off\npos1-ionoopt=brdc\npos1-tropopt=saas\n"
 WRONG_FIX_M = 0.15
-SCENES, SEEDS, SIMULATED_S = ("suburb", "city", "canyon"), (11, 12), 200.0
+SCENES, SEEDS, SIMULATED_S = ("suburb", "city", "canyon"), (11,), 150.0
 
 
 @dataclass(frozen=True)
@@ -110,11 +111,11 @@ def records_of(case: Case, folder: Path) -> list[BaseRecord | ObservationEpoch]:
     return list(with_base(drive, base))
 
 
-def rtklib(case: Case, folder: Path) -> list[Point]:
-    """Kinematic on two frequencies, forward, with continuous resolution at a ratio of 3 and GLONASS left float."""
+def rtklib(case: Case, folder: Path, resolution: str = "continuous") -> list[Point]:
+    """Kinematic on two frequencies, forward, at a ratio of 3 and GLONASS left float."""
     with tempfile.TemporaryDirectory() as temporary:
         options = Path(temporary, "options.conf")
-        options.write_text("pos1-navsys=61\npos2-gloarmode=off\npos1-ionoopt=brdc\npos1-tropopt=saas\n")
+        options.write_text(f"{RTKLIB_OPTIONS}pos2-armode={resolution}\n")
         command = ["rnx2rtkp", "-k", str(options), "-p", "2", "-f", "2", "-m", "15", "-e", "-r"]
         command += map(str, parse_base_position(case.base_position))
         command += [str(folder / name) for name in (case.rover, case.base, *case.navigation)]
@@ -161,13 +162,16 @@ def table(data: Path) -> Iterator[str]:
     for case in CASES:
         folder = data / "drives" / case.folder
         records = records_of(case, folder)
-        tracks = {method: list(solve(records, method)) for method in METHODS} | {"RTKLIB": rtklib(case, folder)}
-        reference = {point.second: point.position_ecef_m for point in tracks["RTKLIB"] if point.fixed}
+        tracks = {method: list(solve(records, method)) for method in METHODS}
+        theirs = {f"RTKLIB {mode}": rtklib(case, folder, mode) for mode in ("continuous", "instantaneous")}
+        tracks |= theirs
+        fullest = max(theirs, key=lambda name: sum(point.fixed for point in theirs[name]))
+        reference = {point.second: point.position_ecef_m for point in theirs[fullest] if point.fixed}
         if case.rover_position:
             seconds = {point.second for points in tracks.values() for point in points}
             reference = dict.fromkeys(seconds, parse_base_position(case.rover_position))
         for method, points in tracks.items():
-            is_reference = method == "RTKLIB" and not case.rover_position
+            is_reference = method == fullest and not case.rover_position
             yield table_row(case.folder, method, points, {} if is_reference else reference)
     for scene in SCENES:
         tracks, reference = {method: [] for method in METHODS}, {}

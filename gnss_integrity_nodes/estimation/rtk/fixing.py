@@ -11,11 +11,12 @@ from gnss_integrity_nodes.estimation.rtk.integers import decorrelate, search
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.integrity.chi_square import chi_square_threshold
 
-_ATTEMPTS = 4  # each with fewer signals, and with its share of the allowed failure rate
+_ATTEMPTS = 6  # on different sets of signals, each with its share of the allowed failure rate
 _SEARCHED_FAILURE_RATE = 0.02  # of bootstrapping; weaker combinations stay float
-_SUSPECT_FADING = 2.0  # such signals are the first to be left out
+_SUSPECT_FADING = 2.0
 _DROPPED_SHARE = 0.15
 _FEWEST_AMBIGUITIES = 6
+_AMBIGUITIES_OF_A_MINORITY = 16  # a few satellites picked out of many can agree by chance
 _FEWEST_SATELLITE_PAIRS = 5  # three fit any position, so only the others test it
 _LASTING_SHARE = 0.7  # of the carrier's sigma: multipath and atmosphere, which no averaging removes
 _CHANNEL_BIAS_M = 0.02  # GLONASS, from one channel to the next, between makes
@@ -46,23 +47,25 @@ class Resolution:
 
 
 def resolve(
-    carriers: Differences, state: Floats, covariance: Floats, trusted: Bools, settings: EstimatorSettings
+    carriers: Differences, state: Floats, covariance: Floats, doubted: Bools, settings: EstimatorSettings
 ) -> Resolution:
     """Fixes all ambiguities if it can, and otherwise a part of them.
 
     `state` begins with the position less `carriers.origin_ecef_m`, and ends with each row's ambiguity in cycles.
-    Whatever lies in between is conditioned on the integers too. Only the `trusted` rows are fixed.
+    Whatever lies in between is conditioned on the integers too. The `doubted` rows and the faded ones are left
+    float, unless the others cannot be fixed alone.
     """
-    used, first = trusted, None
-    for _ in range(_ATTEMPTS):
-        resolution, suspects = _attempt(carriers, used, state, covariance, settings)
-        first = first or resolution
-        if resolution.fixed:
-            return resolution
-        if not suspects.any():
-            break
-        faded = used & (carriers.fading > _SUSPECT_FADING)
-        used = used & ~(faded if faded.any() else suspects)
+    clean = ~doubted & (carriers.fading < _SUSPECT_FADING)
+    first = None
+    for used in [clean] if clean.all() else [clean, np.ones_like(clean)]:
+        for _ in range(_ATTEMPTS // 2):
+            resolution, suspects = _attempt(carriers, used, state, covariance, settings)
+            if resolution.fixed:
+                return resolution
+            first = first or resolution
+            if not suspects.any():
+                break
+            used = used & ~suspects
     return first or Resolution()
 
 
@@ -105,7 +108,9 @@ def _attempt(
     if np.trace(fixed_covariance[:3, :3]) > _LARGEST_FIXED_SIGMA_M**2:
         return replace(figures, refusal="too few ambiguities can be fixed"), nobody
 
-    took_part = combinations.any(axis=0)
+    took_part, satellites = combinations.any(axis=0), carriers.ranges.satellite
+    if count < _AMBIGUITIES_OF_A_MINORITY and 2 * len(set(satellites[took_part])) < len(set(satellites)):
+        return replace(figures, refusal="too few ambiguities can be fixed"), nobody
     misfit = _carrier_misfit(carriers, took_part, fixed_state[:3], fixed_state[ambiguities] - lasting @ pull)
     bias = np.abs(pull) / np.sqrt(np.maximum(information.diagonal(), 1e-12))  # each ambiguity's own test
     worst = np.maximum(np.abs(misfit), bias)
@@ -114,7 +119,7 @@ def _attempt(
         or math.sqrt(candidates.best_distance) > chi_square_threshold(count, _MODEL_FALSE_ALARM_RATE)
         or np.linalg.norm(misfit) > chi_square_threshold(count - 3, _MODEL_FALSE_ALARM_RATE)
     ):
-        suspects = carriers.ranges.satellite == carriers.ranges.satellite[worst.argmax()]
+        suspects = satellites == satellites[worst.argmax()]
         return replace(figures, refusal="the fixed residuals are too large"), suspects
     if probability >= settings.max_wrong_fix_probability or candidates.ratio < settings.min_ambiguity_ratio:
         doubt = np.where(used, bias + spread.diagonal() / spread.diagonal()[used].max(), -1.0)
@@ -124,7 +129,7 @@ def _attempt(
 
 
 def _between_satellites(carriers: Differences, used: Bools, variances: Floats) -> tuple[Floats, int]:
-    """Double differences against each group's most precise ambiguity, and the count of satellites that add a direction."""
+    """Double differences against each group's most precise ambiguity, and how many pairs of satellites they span."""
     identity, blocks = np.eye(len(carriers)), [np.zeros((0, len(carriers)))]
     satellites: dict[str, set[str]] = {}
     for group in np.unique(carriers.integer_group[used]).tolist():

@@ -55,7 +55,7 @@ class Candidates:
 
 
 def decorrelate(covariance: Floats) -> Decorrelation:
-    """Swaps neighbours while that flattens the variances. A row is reduced only for a swap, as nothing else needs it."""
+    """Swaps neighbours while that flattens the variances. Only a swap needs its row reduced."""
     size = len(covariance)
     order, lower, sorted_variances = _sorted_factors(covariance)
     rows = np.hstack([lower, np.eye(size)[order]])  # the factor and the transform take the same row operations

@@ -101,8 +101,8 @@ class Rtk:
         scale = np.concatenate([np.ones(states), 1 / carriers.ranges.wavelength_m])
         state = mean * scale + np.concatenate([np.zeros(states), epoch.whole_cycles])
         reflected = differences.ranges.satellite[~epoch.code_kept]
-        trusted = ~np.isin(carriers.ranges.satellite, reflected)
-        resolution = resolve(carriers, state, covariance * np.outer(scale, scale), trusted, self._settings)
+        doubted = np.isin(carriers.ranges.satellite, reflected)
+        resolution = resolve(carriers, state, covariance * np.outer(scale, scale), doubted, self._settings)
         mode = Mode.RTK_FLOAT if len(set(carriers.ranges.satellite)) >= _FEWEST_SATELLITES else Mode.DIFFERENTIAL
         extras = {"fixed_ambiguities": 0.0}
         if may_fix and (fixed := resolution.fixed):
