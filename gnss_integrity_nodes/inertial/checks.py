@@ -18,15 +18,16 @@ from gnss_integrity_nodes.inertial.strapdown import STANDARD_GRAVITY_MPS2
 
 _HISTORY_S = 120
 _RECENT_S = 5
-_LONGEST_LAG_S = 22
+_LONGEST_LAG_S, _MANOEUVRE_S = 22, 3
 _WORST_VELOCITY_MPS = 0.7
 _RESTING_MPS = 0.15
+_CREEPING_RADPS = 0.03
 _GRAVITY_TOLERANCE = 0.06
 _FASTEST_CAR_RADPS, _FASTEST_OTHER_RADPS = 2.0, 12.0  # kept up for a second
 _COURSE_MPS = 2.0  # slower than this the course is noisy
 _TURNING_RADPS = 0.08
 _LEAST_MANOEUVRE_M2PS4 = 6.0  # squared accelerations, summed over the seconds
-_AGREES, _DISAGREES = 0.8, 0.45  # correlations
+_AGREES, _DISAGREES, _CLEAR_LEAD = 0.8, 0.6, 0.15  # correlations
 _LARGEST_YAW_RAD = math.radians(25)
 _DEGREES = "the gyro reads degrees a second; set imu_gyro_unit to degps"
 _UP = np.array([0.0, 0.0, 1.0])
@@ -37,7 +38,8 @@ class ImuChecks:
 
     def __init__(self, settings: InertialSettings, road_vehicle: bool) -> None:
         self._mounting, self._road_vehicle = mounting_rotation(settings.imu_mounting_deg), road_vehicle
-        self._verdicts = dict.fromkeys(("gravity", "rest", "up", "time", "gyro", "forward"), "")  # causes first
+        self._verdicts = dict.fromkeys(("gravity", "rest", "up", "time", "gyro", "bias", "forward"), "")  # causes first
+        self._largest_bias_radps = _CREEPING_RADPS + 5 * settings.imu_gyro_bias_radps
         # A row for each second: mean force, mean rate, mean size of the force, and the GNSS velocity at its end.
         self._seconds: deque[Floats] = deque(maxlen=_HISTORY_S)
         self._sums, self._summed_s = np.zeros(7), 0.0
@@ -66,19 +68,25 @@ class ImuChecks:
         seconds = np.array(self._seconds)
         force_mps2, rate_radps, size_mps2 = seconds[:, :3], seconds[:, 3:6], seconds[:, 6]
         track_mps = seconds[:, 7] + 1j * seconds[:, 8]
-        self._check_gravity(force_mps2[-_RECENT_S:], size_mps2[-_RECENT_S:], np.abs(track_mps[-_RECENT_S:]))
+        self._check_gravity(force_mps2[-_RECENT_S:], size_mps2[-_RECENT_S:])
+        if len(seconds) > 2 and (np.abs(track_mps[-_RECENT_S:]) < _RESTING_MPS).all():
+            self._check_rest(force_mps2[-_RECENT_S:], rate_radps[-_RECENT_S:])
         if np.linalg.norm(rate_radps[-1]) > (_FASTEST_CAR_RADPS if self._road_vehicle else _FASTEST_OTHER_RADPS):
             self._verdicts["gyro"] = _DEGREES
         if len(seconds) > _RECENT_S and not self._verdicts["gravity"]:
             self._check_motion(steps.time, force_mps2[1:], rate_radps[1:], track_mps, seconds[1:, 9])
 
-    def _check_gravity(self, force_mps2: Floats, size_mps2: Floats, speed_mps: Floats) -> None:
+    def _check_rest(self, force_mps2: Floats, rate_radps: Floats) -> None:
+        share = float(np.median(np.linalg.norm(force_mps2, axis=1))) / STANDARD_GRAVITY_MPS2
+        self._verdicts["rest"] = "" if abs(share - 1) < _GRAVITY_TOLERANCE else _wrong_gravity(share)
+        bias_radps = np.abs(np.median(rate_radps, axis=0)).max()
+        drifting = f"the gyro reads {bias_radps:.2f} rad/s at rest; check imu_gyro_unit, or raise imu_gyro_bias_radps"
+        self._verdicts["bias"] = drifting if self._road_vehicle and bias_radps > self._largest_bias_radps else ""
+
+    def _check_gravity(self, force_mps2: Floats, size_mps2: Floats) -> None:
         mean_mps2 = force_mps2.mean(axis=0)
         share = float(np.median(size_mps2)) / STANDARD_GRAVITY_MPS2
         self._verdicts["gravity"] = "" if 0.7 < share < 1.6 else _wrong_gravity(share)
-        if len(speed_mps) > 2 and (speed_mps < _RESTING_MPS).all():
-            share = float(np.median(np.linalg.norm(force_mps2, axis=1))) / STANDARD_GRAVITY_MPS2
-            self._verdicts["rest"] = "" if abs(share - 1) < _GRAVITY_TOLERANCE else _wrong_gravity(share)
         if self._road_vehicle:
             axis = int(np.abs(mean_mps2).argmax())
             up = np.eye(3)[axis] * math.copysign(1, mean_mps2[axis])
@@ -104,7 +112,7 @@ class ImuChecks:
         match = _correlation(felt_mps2, seen_mps2)
         if abs(match) > _AGREES:
             self._verdicts["time"] = ""
-        elif not abs(match) > _DISAGREES:
+        elif abs(match) < _DISAGREES:
             self._check_lag(time, felt_mps2, seen_mps2, float(np.median(interval_s)))
         if self._road_vehicle and abs(match) > _AGREES and (speed_mps > FORWARD_MPS).any():
             yaw_rad = float(np.angle(match))
@@ -122,20 +130,18 @@ class ImuChecks:
                 self._verdicts["gyro"] = self._gyro_verdict(scale)
 
     def _check_lag(self, time: GpsTime, felt_mps2: Floats, seen_mps2: Floats, interval_s: float) -> None:
-        count = len(felt_mps2)
-        longest = min(round(_LONGEST_LAG_S / interval_s), count - 2 * _RECENT_S)
-        matches = {
-            lag: abs(
-                _correlation(
-                    felt_mps2[max(-lag, 0) : count - max(lag, 0)], seen_mps2[max(lag, 0) :][: count - abs(lag)]
-                )
-            )
-            for lag in range(-longest, longest + 1)
-        }
-        found = [lag for lag, match in matches.items() if match > _AGREES and lag]
-        if not found or math.isnan(matches[0]):
+        """One start looks much like another, so a lag counts only when it is far better than every other."""
+        count, longest = len(felt_mps2), round(_LONGEST_LAG_S / interval_s)
+        if count < 2 * longest:
             return
-        late_s = max(found, key=matches.__getitem__) * interval_s
+        lags = np.arange(-longest, longest + 1)
+        pairs = ((felt_mps2[max(-lag, 0) :], seen_mps2[max(lag, 0) :], count - abs(lag)) for lag in lags)
+        matches = np.nan_to_num([abs(_correlation(felt[:size], seen[:size])) for felt, seen, size in pairs])
+        best = int(matches.argmax())
+        rival = matches[np.abs(lags - lags[best]) > _MANOEUVRE_S].max(initial=0.0)
+        if matches[best] < max(_AGREES, rival + _CLEAR_LEAD):
+            return
+        late_s = float(lags[best]) * interval_s
         if abs(abs(late_s) - time.leap_seconds()) < 1.5:
             self._verdicts["time"] = wrong_time_scale(late_s, time)
         else:

@@ -16,6 +16,7 @@ NO_IMU = "there are no IMU samples for this time"
 
 _MISSING = "IMU increments are missing; check that none are dropped on the way"
 _SHORTEST_REMAINDER_S = 0.005
+_LONGEST_LATENCY_S = 3.0  # of an epoch
 _MOST_WAITING = 10_000
 
 
@@ -119,7 +120,8 @@ class IncrementBuffer:
         return ImuIncrements(time, rows[:, 0], rows[:, 1:4], rows[:, 4:])
 
     def _early(self, time: GpsTime) -> str:
-        return _late(time - self._waiting[-1].time, time) if self._waiting else NO_IMU
+        early_s = self._waiting[-1].time - time if self._waiting else 0.0
+        return _late(-early_s, time) if early_s > _LONGEST_LATENCY_S else NO_IMU
 
 
 def _late(late_s: float, time: GpsTime) -> str:

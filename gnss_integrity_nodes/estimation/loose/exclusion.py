@@ -38,7 +38,7 @@ class Subset:
     @classmethod
     def of(cls, design: Floats, misfit_m: Floats, sigma_m: Floats, kept: Bools) -> "Subset":
         gain = np.linalg.pinv(design * kept[:, None])
-        parity = np.diag(kept) - (design * kept[:, None]) @ gain
+        parity: Floats = np.diag(kept) - (design * kept[:, None]) @ gain
         return cls(kept, gain, parity, parity @ misfit_m, sigma_m)
 
     @property
