@@ -26,6 +26,7 @@ _FEWEST_SATELLITES = 4
 _LARGEST_SIGMA_M = 50.0  # of a position that is given out
 _LINEAR_WITHIN_M = 300.0  # a range then bends by 2 mm
 _MOST_DISPUTED_EPOCHS = 5
+_LARGEST_COUNTED_SIGMAS = 5.0
 
 
 class Rtk:
@@ -88,7 +89,7 @@ class Rtk:
         is_linear = math.hypot(*mean[:3]) < _LINEAR_WITHIN_M
         sound = is_linear and self._disputed_epochs < _MOST_DISPUTED_EPOCHS
         self._belief = epoch.belief(mean, covariance, filtered) if sound else None
-        covariance = covariance + filtered.lasting @ filtered.lasting.T
+        covariance = covariance + _code_variance_factor(epoch, mean) * filtered.lasting @ filtered.lasting.T
         if len(set(differences.ranges.satellite)) < _FEWEST_SATELLITES:
             return None
         if np.trace(covariance[:3, :3]) > _LARGEST_SIGMA_M**2:
@@ -139,6 +140,12 @@ def _move(interval_s: float, *ends: Velocity | None) -> Move:
     covariance_m2ps2 = np.mean([velocity.covariance_ecef_m2ps2 for velocity in known], axis=0)
     velocity_mps = np.mean([velocity.velocity_ecef_mps for velocity in known], axis=0)
     return Move(interval_s * velocity_mps, interval_s**2 * covariance_m2ps2 + unseen_m**2 * np.eye(3))
+
+
+def _code_variance_factor(epoch: Epoch, mean: Floats) -> float:
+    """Where some codes are far off, those that passed are worse than the model too, so the excluded ones count."""
+    residual = (epoch.misfit - epoch.design @ mean[: epoch.design.shape[1]])[epoch.codes]
+    return max(float(np.minimum(residual**2, _LARGEST_COUNTED_SIGMAS**2).mean()), 1.0)
 
 
 def _signals(epoch: Epoch, state: Floats) -> Signals:

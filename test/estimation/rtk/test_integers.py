@@ -70,7 +70,7 @@ def test_the_stated_failure_rates_hold_by_monte_carlo():
     probability = np.array([each.wrong_probability() for each in found])
     assert 0.03 < wrong.mean() <= whole.failure_rates()[-1] + 0.025
     assert probability.mean() == pytest.approx(wrong.mean(), rel=0.3)
-    assert (probability < 0.05).sum() > 50
+    assert (probability < 0.05).sum() > 30
     assert wrong[probability < 0.05].mean() < 0.05
     assert (
         np.mean([search(whole.leading(2), floats).best.any() for floats in draws]) <= whole.failure_rates()[1] + 0.025

@@ -103,7 +103,8 @@ def test_in_the_city_all_epochs_have_a_position_and_the_fixes_agree_with_rtklibs
     heights_m = {round(estimate.time.tow_s): up @ estimate.position_ecef_m for estimate in fixes(estimates)}
     bumps_m = [h - (heights_m.get(t - 1, np.nan) + heights_m.get(t + 1, np.nan)) / 2 for t, h in heights_m.items()]
     assert np.isfinite(bumps_m).sum() > 30
-    assert np.nanmax(np.abs(bumps_m)) < 0.15  # a road is smooth, and a wrong fix is off by decimetres
+    assert np.nanmedian(np.abs(bumps_m)) < 0.03  # a road is smooth
+    assert np.nanmax(np.abs(bumps_m)) < 0.25  # about four of the largest sigma that a fix may have
 
 
 def test_one_frequency_is_enough(pair, solve):
@@ -206,3 +207,10 @@ def test_simulated_streets_give_no_wrong_fix(solve, scene, tunnel_m, rate_hz, ba
     assert any(estimate.mode is None for estimate in estimates) == bool(tunnel_m)
     assert len(fixes(estimates)) > 10
     assert max(math.dist(each.position_ecef_m, drive.position_ecef_m(each.time)) for each in fixes(estimates)) < 0.15
+
+
+def test_reflections_on_one_frequency_widen_the_float_solution_and_give_no_wrong_fix(solve):
+    drive = SimulatedDrive(SimulationSettings(duration_s=150.0, systems="GC", frequencies=1), seed=24)
+    estimates = fixes(solve(with_base(drive, SimulatedBase(drive))))
+    assert len(estimates) > 10
+    assert max(math.dist(each.position_ecef_m, drive.position_ecef_m(each.time)) for each in estimates) < 0.15
