@@ -26,11 +26,11 @@ from gnss_integrity_nodes.evaluation.mixture import fit_mixture
 from gnss_integrity_nodes.formats.drive import read_drive
 from gnss_integrity_nodes.formats.truth import Truth, read_truth
 from gnss_integrity_nodes.gnss.corrections import correct_ranges
+from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.navigation import Navigation
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.integrity.monitor import Monitor
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
-from gnss_integrity_nodes.pipeline import Record
 from gnss_integrity_nodes.problems import InputError, Skipped
 from gnss_integrity_nodes.simulation.faults import Injector, Noise
 from gnss_integrity_nodes.solution import Estimate, Solution, Status
@@ -44,6 +44,7 @@ ROWS = LABELS | {
     "p99_ms": "99th percentile (ms)",
 }
 
+Record = NavigationRecord | ObservationEpoch
 Rows = list[list[str]]
 
 

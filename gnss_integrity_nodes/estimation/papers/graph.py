@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Protocol
 
-import gtsam
 import numpy as np
 
 from gnss_integrity_nodes.estimation.papers.node import Node, blocks, window_threshold
@@ -43,12 +42,7 @@ class Link(Protocol):
 
 class _GraphWindow(Window):
     def __init__(self, epochs: float, *, linked: bool) -> None:
-        super().__init__(epochs)
-        if linked:
-            # gtsam's Cholesky refuses a tight chain of positions that few satellites hold. QR is slower, and does not.
-            parameters = self._smoother.params()
-            parameters.setFactorization("QR")
-            self._smoother = gtsam.IncrementalFixedLagSmoother(self._smoother.smootherLag(), parameters)
+        super().__init__(epochs, stiff=linked)  # few satellites may hold a tight chain of positions
         # Unless Python already holds them, gtsam copies all values for each call of a Python factor: quadratic time.
         self._held_values = self._smoother.getLinearizationPoint()
 
