@@ -6,54 +6,55 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Calibration:
     # A signal's quality is its C/N0, less shares of the receiver's best and of the signal's own fall from its peak.
-    best_cn0_share: float = 0.8
+    best_cn0_share: float = 0.82
     fall_share: float = 0.5
     variance_decade_db: float = 6.3  # the fall in quality that makes a variance ten times as large
-    unlocked_factor: float = 2.0  # on sigmas, while the receiver gives no carrier for the signal
+    unlocked_factor: float = 2.6  # on sigmas, while the receiver gives no carrier for the signal
 
-    code_floor_m: float = 1.3
+    code_floor_m: float = 1.5
     code_at_35_dbhz_m: float = 3.4
     glonass_floor_factor: float = 4.0  # for its inter-channel biases
-    elevation_power: float = 0.7
-    long_width: float = 1.5
+    elevation_power: float = 0.83
+    long_width: float = 0.96
     short_width: float = 6.3
     second_band_repeats: float = 1.15
-    white_share: float = 0.5  # of a pseudorange's variance; the rest persists
+    white_share: float = 0.67  # of a pseudorange's variance; the rest persists
     persistence_s: float = 20.0
-    persistence_m: float = 10.0
-    first_repeats: float = 4.4  # a signal's first pseudorange has no history to check it against
+    persistence_m: float = 7.6
+    first_repeats: float = 2.1  # a signal's first pseudorange has no history to check it against
 
     # Errors that never average out.
     lasting_floor_m: float = 0.5
     lasting_share: float = 0.15  # of a pseudorange's sigma
     atmosphere_slope_m: float = 0.75
 
-    doppler_floor_mps: float = 0.05
-    doppler_at_35_dbhz_mps: float = 0.033
+    doppler_floor_mps: float = 0.03
+    doppler_at_35_dbhz_mps: float = 0.052
     doppler_speed_share: float = 0.009  # a reflection's Doppler error grows with the speed
     doppler_persistence_s: float = 1.5
-    carrier_step_m: float = 0.01  # over a second
-    rate_width: float = 4.5
+    carrier_step_m: float = 0.016  # over a second
+    carrier_share: float = 0.5  # of a reflection's Doppler error that a locked carrier shows
+    rate_width: float = 3.8
 
     # Scales of the variances, which are learned from the residuals.
     code_learning_s: float = 240.0
     doppler_learning_s: float = 3.0
     street_learning_s: float = 18.0
     learning_target: float = 1.2
-    least_scale: float = 0.5
-    first_street_scale: float = 3.4
+    least_scale: float = 0.8
+    first_street_scale: float = 4.5
 
-    horizontal_acceleration_m2ps3: float = 1.2
+    horizontal_acceleration_m2ps3: float = 2.2
     vertical_acceleration_m2ps3: float = 0.004  # at 10 m/s
-    slope_persistence_s: float = 5.5
-    smoothness: float = 0.13
-    wander_m2ps: float = 0.0036  # of position and clock against the integrated rates
+    slope_persistence_s: float = 2.0
+    smoothness: float = 0.2
+    wander_m2ps: float = 0.027  # of position and clock against the integrated rates
     clock_noise_m2ps: float = 0.0011
-    drift_learning_s: float = 6.0
+    drift_learning_s: float = 16.5
     clock_jump_sigmas: float = 6.9
     clock_jump_spreads: float = 1.9
-    dissent_sigmas: float = 1.2
-    dissent_per_s: float = 0.03
+    dissent_sigmas: float = 0.5
+    dissent_per_s: float = 0.041
 
     # The published covariance is this share of the one that the protection level takes, which has margin.
-    accuracy_share: float = 0.8
+    accuracy_share: float = 0.875

@@ -27,6 +27,7 @@ class Errors(Table):
     code_repeats: Floats
     doppler_variance_m2ps2: Floats
     doppler_repeats: Floats
+    carrier_variance_m2: Floats
     band_repeats: Floats
     lasting_m: Floats  # one sigma of the atmosphere's slope to the east and north, and of the satellite's own error
     quality_class: Ints
@@ -58,10 +59,12 @@ class ErrorModel:
         code_m2 *= (0.7 / sin_elevation) ** (2 * model.elevation_power)
         code_m2 *= self._code_scale[quality_class] * self.street_scale
 
-        # A signal whose pseudorange was long a moment ago comes by a reflection, and so does its Doppler.
+        # A signal whose pseudorange was long a moment ago comes by a reflection, and so do its rates.
         suspicion = np.where(tracks.unseen_s < _SWITCH_GAP_S, 1 / np.maximum(tracks["switch"], 0.01), 1.0)
-        noise_m2ps2 = model.doppler_at_35_dbhz_mps**2 + (model.doppler_speed_share * speed_mps) ** 2 * suspicion
-        doppler_m2ps2 = (model.doppler_floor_mps**2 + noise_m2ps2 * weakness) * lock_factor
+        reflected_m2ps2 = (model.doppler_speed_share * speed_mps) ** 2 * suspicion * weakness
+        noise_m2ps2 = model.doppler_floor_mps**2 + model.doppler_at_35_dbhz_mps**2 * weakness
+        doppler_m2ps2 = (noise_m2ps2 + reflected_m2ps2) * lock_factor
+        carrier_m2 = model.carrier_step_m**2 * interval_s + (model.carrier_share * interval_s) ** 2 * reflected_m2ps2
 
         paired = (ranges.satellite[:, None] == ranges.satellite).sum(axis=1) > 1
         band_repeats = np.where(paired, model.second_band_repeats, 1.0)
@@ -74,6 +77,7 @@ class ErrorModel:
             band_repeats * np.where(np.isinf(tracks.unseen_s), model.first_repeats, code_repeats),
             doppler_m2ps2 * self._doppler_scale[quality_class],
             band_repeats * _repeats(tracks.unseen_s / model.doppler_persistence_s),
+            carrier_m2,
             band_repeats,
             np.column_stack([slant[:, None] * sky.direction_enu[:, :2], own_m]),
             quality_class,

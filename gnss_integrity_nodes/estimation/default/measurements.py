@@ -83,7 +83,7 @@ def carrier_rows(
         Kind.CARRIER_STEP,
         _design(sky, STEP, len(predicted))[signal],
         misfit_m[signal],
-        model.carrier_step_m**2 * interval_s,
+        errors.carrier_variance_m2[signal],
         repeats=errors.band_repeats[signal],
         width=model.rate_width,
         signal=signal,
