@@ -4,6 +4,7 @@ import argparse
 import math
 import time as clock
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -92,7 +93,7 @@ def strapdown(drives: Path) -> None:
         for step in steps[:9000]:
             buffer.add(step)
         buffer.cut(near.nearest(lines[0, 0]))
-        for first, last in zip(lines, lines[1:], strict=False):
+        for first, last in pairwise(lines):
             span = without_biases(buffer.cut(near.nearest(last[0])), gyro_bias_radps, np.zeros(3))
             ours, theirs = advance(state(first), span), state(last)
             turn = Rotation.from_matrix(ours.rotation_ecef_body.T @ theirs.rotation_ecef_body)

@@ -36,7 +36,7 @@ class ImuFeed:
         if steps.fault != NO_IMU:
             steps = replace(steps, fault=self._checks.fault or steps.fault)
         self._alignment.add(steps, velocity)
-        if steps.fault and (self._running or "imu_" in steps.fault):
+        if steps.fault and (self._running or steps.fault != NO_IMU):
             self._warn(time, steps.fault)
         self._running |= len(steps) > 0
         return steps

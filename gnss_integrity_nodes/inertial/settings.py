@@ -18,7 +18,7 @@ class InertialSettings(Settings):
     imu_accel_unit: str = setting("mps2", "For a source that is not in SI units.", choices=("mps2", "g"))
     imu_gyro_unit: str = setting("radps", "For a source that is not in SI units.", choices=("radps", "degps"))
     imu_accel_noise_mps_per_sqrt_s: float = setting(0.03, "Velocity random walk.", minimum=1e-6, maximum=1.0)
-    imu_gyro_noise_rad_per_sqrt_s: float = setting(0.001, "Angle random walk.", minimum=1e-8, maximum=0.1)
+    imu_gyro_noise_rad_per_sqrt_s: float = setting(0.002, "Angle random walk.", minimum=1e-8, maximum=0.1)
     imu_accel_bias_mps2: float = setting(0.2, "Sigma of the bias at switch-on.", minimum=1e-6, maximum=2.0)
     imu_gyro_bias_radps: float = setting(0.005, "Sigma of the bias at switch-on.", minimum=1e-8, maximum=0.1)
     imu_accel_drift_mps2_per_sqrt_s: float = setting(1e-3, "Random walk of the bias.", minimum=1e-9, maximum=0.1)

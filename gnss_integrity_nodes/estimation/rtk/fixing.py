@@ -108,7 +108,7 @@ def _attempt(
     if np.trace(fixed_covariance[:3, :3]) > _LARGEST_FIXED_SIGMA_M**2:
         return replace(figures, refusal="too few ambiguities can be fixed"), nobody
 
-    took_part, satellites = combinations.any(axis=0), carriers.ranges.satellite
+    took_part, satellites = np.abs(combinations).sum(axis=0) > 0, carriers.ranges.satellite
     if count < _AMBIGUITIES_OF_A_MINORITY and 2 * len(set(satellites[took_part])) < len(set(satellites)):
         return replace(figures, refusal="too few ambiguities can be fixed"), nobody
     misfit = _carrier_misfit(carriers, took_part, fixed_state[:3], fixed_state[ambiguities] - lasting @ pull)
