@@ -9,7 +9,7 @@ from gnss_integrity.msg import Ephemerides, Estimate, Observations, ProtectionLe
 from nav_msgs.msg import Odometry, Path
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import NavSatFix, TimeReference
+from sensor_msgs.msg import Imu, NavSatFix, TimeReference
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
@@ -31,6 +31,9 @@ class Topic:
 
 OBSERVATIONS = Topic("gnss/observations", Observations)
 EPHEMERIDES = Topic("gnss/ephemerides", Ephemerides, depth=1, latched=True)
+BASE_OBSERVATIONS = Topic("gnss/base_observations", Observations)
+RECEIVER_FIX = Topic("gnss/receiver_fix", NavSatFix)
+IMU = Topic("imu/data_raw", Imu, depth=400)
 ESTIMATE = Topic("gnss/estimate", Estimate)
 PROTECTION_LEVEL = Topic("gnss/protection_level", ProtectionLevel)
 
@@ -51,5 +54,6 @@ CLOCK = Topic("/clock", Clock, depth=1)
 DIAGNOSTICS = Topic("/diagnostics", DiagnosticArray, depth=50)
 TF = Topic("/tf", TFMessage, depth=100)
 
+RTCM = "rtcm"  # rtcm_msgs/Message, a package that may not be installed
 RESET_SERVICE = "gnss/reset"
 PAUSE_SERVICE = "replay/pause"

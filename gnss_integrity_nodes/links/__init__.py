@@ -1,0 +1,1 @@
+"""Live connections to receivers and casters, with no ROS in them."""

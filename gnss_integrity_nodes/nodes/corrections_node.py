@@ -1,0 +1,136 @@
+"""A base station's observations, from a caster, a socket, a radio or a topic."""
+
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from gnss_integrity import msg
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from std_msgs.msg import Header
+
+from gnss_integrity_nodes.formats.base_position import parse_base_position
+from gnss_integrity_nodes.gnss.ephemeris import Vector
+from gnss_integrity_nodes.gnss.observations import ObservationEpoch
+from gnss_integrity_nodes.gnss.time import GpsTime
+from gnss_integrity_nodes.links.base_stream import BaseStream
+from gnss_integrity_nodes.links.link import Condition, Link
+from gnss_integrity_nodes.links.ntrip import DEFAULT_PORTS, Caster, RoverPlace, read_password
+from gnss_integrity_nodes.links.ports import HandedPort, Port, opener, parse_address
+from gnss_integrity_nodes.links.settings import PASSWORD_VARIABLE, CorrectionsSettings, LinkSettings
+from gnss_integrity_nodes.nodes import topics
+from gnss_integrity_nodes.nodes.base import run_node
+from gnss_integrity_nodes.nodes.conversion import MessageError, from_message, nanoseconds_of, stamp_of, to_message
+from gnss_integrity_nodes.nodes.linked import LinkedNode
+from gnss_integrity_nodes.nodes.map_frame import position_of
+from gnss_integrity_nodes.problems import InputError
+
+_LONGEST_RETRY_S, _LONGEST_CASTER_RETRY_S = 2.0, 30.0  # casters ban clients that hammer them
+
+
+class _RoverEpoch(NamedTuple):
+    time: GpsTime
+    stamp_ns: int
+    arrival_s: float
+
+
+class CorrectionsNode(LinkedNode):
+    NAME = "corrections"
+    SETTINGS = (CorrectionsSettings, LinkSettings)
+
+    def __init__(self) -> None:
+        super().__init__()
+        settings, link = self.settings(CorrectionsSettings), self.settings(LinkSettings)
+        self._rover: _RoverEpoch | None = None
+        self._rover_fix: Any = None
+        self._sequence = 0
+        self._observations = self.publisher(topics.BASE_OBSERVATIONS)
+        given_m = parse_base_position(",".join(settings.base_position)).tolist() if settings.base_position else None
+        self._stream = BaseStream(settings.source, self._publish, self._rover_time, given_m and tuple(given_m))
+        self._link: Link | None = None
+        if settings.source:
+            self.subscribe(topics.OBSERVATIONS, self._on_observations)
+            open_port, longest_retry_s = self._opener(settings, link)
+            self.worker = self._link = Link(
+                settings.source,
+                open_port,
+                self._stream,
+                self.raw_log(".rtcm3"),
+                stall_timeout_s=link.stall_timeout_s,
+                longest_retry_s=longest_retry_s,
+            )
+
+    def check_undeclared(self, given: dict[str, str]) -> None:
+        super().check_undeclared(given)
+        if any("passw" in name.lower() for name in given.keys() - {"password_file"}) or ":" in given.get(
+            "username", ""
+        ):
+            raise InputError(f"a password is never a parameter; put it in password_file or {PASSWORD_VARIABLE}")
+        read_password(given.get("password_file", "").strip())
+
+    def condition(self) -> Condition:
+        if self._link is None:
+            return Condition("warn", "source is not set, so there are no corrections", {})
+        return self._link.condition(self._stream.condition())
+
+    def _opener(self, settings: CorrectionsSettings, link: LinkSettings) -> tuple[Callable[[], Port], float]:
+        """With the longest wait between attempts."""
+        if settings.source == "topic":
+            port = self._topic_port()
+            return lambda: port, 0.0
+        address = parse_address(settings.source, [*DEFAULT_PORTS, "tcp"])
+        if address is None or address.scheme == "tcp":
+            return opener(settings.source, link.baud_rate, link.stall_timeout_s), _LONGEST_RETRY_S
+        self.subscribe(topics.FIX, self._on_fix)
+        self.subscribe(topics.RECEIVER_FIX, self._on_fix)
+        return Caster(address, settings, link.stall_timeout_s, self._rover_place).connect, _LONGEST_CASTER_RETRY_S
+
+    def _topic_port(self) -> Port:
+        try:
+            from rtcm_msgs.msg import Message
+        except ImportError:
+            raise InputError("source is topic, which needs the ROS package rtcm_msgs; it is not installed") from None
+        port = HandedPort()
+        either_kind = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)  # of publisher
+        self.create_subscription(Message, topics.RTCM, lambda rtcm: port.hand(bytes(rtcm.message)), either_kind)
+        return port
+
+    def _on_observations(self, message: Any) -> None:
+        try:
+            epoch_time = from_message(message.time, GpsTime)
+        except MessageError as error:
+            self.warn("malformed observations", str(error))
+            return
+        self._rover = _RoverEpoch(epoch_time, nanoseconds_of(message.header.stamp), time.monotonic())
+
+    def _on_fix(self, fix: Any) -> None:
+        if position_of(fix) is not None:
+            self._rover_fix = fix
+
+    def _rover_time(self) -> GpsTime | None:
+        """It runs on while the rover is silent."""
+        rover = self._rover
+        return rover.time + (time.monotonic() - rover.arrival_s) if rover else None
+
+    def _rover_place(self) -> RoverPlace | None:
+        now, fix = self._rover_time(), self._rover_fix
+        return RoverPlace(now, fix.latitude, fix.longitude, fix.altitude) if now and fix else None
+
+    def _publish(self, epoch: ObservationEpoch, station: str, position_ecef_m: Vector | None) -> None:
+        rover = self._rover  # whose offset from GNSS time to the ROS clock holds for the base too
+        stamp = stamp_of(rover.stamp_ns + round((epoch.time - rover.time) * 1e9)) if rover else None
+        self._sequence = self._sequence % (2**32 - 1) + 1
+        message = msg.Observations(
+            header=Header(stamp=stamp or self.get_clock().now().to_msg()),
+            sequence=self._sequence,
+            station_id=station,
+            station_position_ecef_m=[float(value_m) for value_m in position_ecef_m or ()],
+        )
+        self._observations.publish(to_message(epoch, message))
+
+
+def main() -> int:
+    return run_node(CorrectionsNode)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

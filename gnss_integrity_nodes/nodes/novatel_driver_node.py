@@ -1,0 +1,41 @@
+"""The driver of NovAtel's OEM6, OEM7 and SPAN."""
+
+from gnss_integrity_nodes.formats.decoder import Record
+from gnss_integrity_nodes.gnss.receiver import ImuSample, ReferencePose
+from gnss_integrity_nodes.links import makes
+from gnss_integrity_nodes.links.receiver import Make
+from gnss_integrity_nodes.links.settings import DriverSettings, NovatelSettings
+from gnss_integrity_nodes.nodes import topics
+from gnss_integrity_nodes.nodes.base import run_node
+from gnss_integrity_nodes.nodes.driver import DRIVER_SETTINGS, DriverNode, fix_of_receiver, imu_message
+
+
+class NovatelDriverNode(DriverNode):
+    NAME = "novatel_driver"
+    SETTINGS = (*DRIVER_SETTINGS, NovatelSettings)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._samples = self.publisher(topics.IMU)
+        self._reference = self.publisher(topics.TRUTH)
+
+    def make(self) -> Make:
+        return makes.novatel(self.settings(DriverSettings), self.settings(NovatelSettings))
+
+    def deliver(self, record: Record) -> None:
+        if isinstance(record, ImuSample):
+            header = self.header(record.time, self.settings(NovatelSettings).imu_frame_id)
+            self._samples.publish(imu_message(header, record))
+        elif isinstance(record, ReferencePose):  # at the IMU, unless the receiver is set otherwise
+            header = self.header(record.time, self.settings(NovatelSettings).imu_frame_id)
+            self._reference.publish(fix_of_receiver(header, record))
+        else:
+            super().deliver(record)
+
+
+def main() -> int:
+    return run_node(NovatelDriverNode)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
