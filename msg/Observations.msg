@@ -6,6 +6,7 @@ GpsTime time            # by the receiver's clock
 
 uint32 sequence              # counts the source's epochs from 1, so that a loss shows. 0: not counted
 uint64 ephemerides_revision  # the Ephemerides message that this epoch is to be solved with. 0: any
+uint32 aiding_messages       # from an unpaced replay: how many it sent since the last epoch, to be waited for. Else 0
 
 string[] satellite              # such as G01. G GPS, C BeiDou, E Galileo, R GLONASS, J QZSS
 string[] signal                 # band and attribute, such as 1C

@@ -1,4 +1,4 @@
-"""The estimator as a node: observations and ephemerides in, an estimate for each epoch out."""
+"""The estimator as a node: observations, ephemerides and any aiding in, an estimate for each epoch out."""
 
 import math
 import time
@@ -11,14 +11,16 @@ from std_srvs.srv import Trigger
 
 from gnss_integrity_nodes.estimation.estimator import Estimator
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
+from gnss_integrity_nodes.formats.messages import navigation_entries
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.nodes import topics
+from gnss_integrity_nodes.nodes.aiding import AidingInbox
 from gnss_integrity_nodes.nodes.base import OK, WARN, Health, Node, run_node
 from gnss_integrity_nodes.nodes.conversion import MessageError, from_message, to_message
 from gnss_integrity_nodes.nodes.map_frame import OriginKeeper
 from gnss_integrity_nodes.nodes.settings import QueueSettings
-from gnss_integrity_nodes.nodes.source import navigation_entries, source_of
+from gnss_integrity_nodes.nodes.source import source_of
 from gnss_integrity_nodes.solution import Estimate
 
 _MOST_SIGNALS = 1024
@@ -42,6 +44,7 @@ class EstimatorNode(Node):
         self._solve_time_s = 0.0
         self._origin_keeper = OriginKeeper(self)
         self._estimates = self.publisher(topics.ESTIMATE)
+        self._inbox = AidingInbox(self, self._refuse)
         self.subscribe(topics.EPHEMERIDES, self._on_ephemerides)
         # DDS drops the oldest epoch of a full queue, so the node cannot fall behind.
         queue = replace(topics.OBSERVATIONS, depth=self.settings(QueueSettings).queue_epochs)
@@ -49,10 +52,14 @@ class EstimatorNode(Node):
         self.create_service(Trigger, topics.RESET_SERVICE, self._on_reset)
 
     def health(self) -> Health:
-        values = self._counts | {
-            "solve_time_ms": round(1e3 * self._solve_time_s, 1),
-            "subscribers": self._estimates.get_subscription_count(),
-        }
+        values = (
+            self._counts
+            | self._inbox.counts
+            | {
+                "solve_time_ms": round(1e3 * self._solve_time_s, 1),
+                "subscribers": self._estimates.get_subscription_count(),
+            }
+        )
         if time.monotonic() - self._dropped_s < _RECENT_S:
             return Health(WARN, "overloaded: dropping old epochs", values)
         if self._estimate is None or time.monotonic() - self._solved_s > _RECENT_S:
@@ -108,8 +115,11 @@ class EstimatorNode(Node):
         if not self._follow(message, epoch.time):
             # An epoch that was missed may have flagged a slip.
             epoch = replace(epoch, loss_of_lock=np.ones(len(epoch), bool))
+        aiding = self._inbox.take_for(message, epoch.time)
         try:
             with np.errstate(all="ignore"):
+                for record in aiding:
+                    self._estimator.add_aiding(record)
                 self._estimate = self._estimator.update(epoch)
         except Exception as error:  # no message from another node may end this one
             self.warn("the estimator failed, and starts again", repr(error))

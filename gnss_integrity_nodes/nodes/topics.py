@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PoseWithCovarianceStamped, TwistWithCovarianceStamped
-from gnss_integrity.msg import Ephemerides, Estimate, Observations, ProtectionLevel
+from geometry_msgs.msg import PoseWithCovarianceStamped, TwistStamped, TwistWithCovarianceStamped
+from gnss_integrity.msg import Ephemerides, Estimate, ImuIncrements, Observations, ProtectionLevel, ReceiverSolution
 from nav_msgs.msg import Odometry, Path
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
@@ -28,12 +28,22 @@ class Topic:
         durability = DurabilityPolicy.TRANSIENT_LOCAL if self.latched else DurabilityPolicy.VOLATILE
         return QoSProfile(depth=self.depth, reliability=ReliabilityPolicy.RELIABLE, durability=durability)
 
+    @property
+    def sensor_qos(self) -> QoSProfile:
+        """To subscribe to another package's sensor, whose publisher may be reliable or not."""
+        return QoSProfile(depth=self.depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
 
 OBSERVATIONS = Topic("gnss/observations", Observations)
 EPHEMERIDES = Topic("gnss/ephemerides", Ephemerides, depth=1, latched=True)
 BASE_OBSERVATIONS = Topic("gnss/base_observations", Observations)
 RECEIVER_FIX = Topic("gnss/receiver_fix", NavSatFix)
 IMU = Topic("imu/data_raw", Imu, depth=400)
+IMU_INCREMENTS = Topic("imu/increments", ImuIncrements, depth=400)
+RECEIVER_SOLUTION = Topic("gnss/receiver_solution", ReceiverSolution)
+WHEEL_TWIST = Topic("wheel/twist", TwistStamped, depth=400)  # of the three, remap whichever the vehicle has
+WHEEL_TWIST_WITH_COVARIANCE = Topic("wheel/twist_with_covariance", TwistWithCovarianceStamped, depth=400)
+WHEEL_ODOMETRY = Topic("wheel/odometry", Odometry, depth=400)
 ESTIMATE = Topic("gnss/estimate", Estimate)
 PROTECTION_LEVEL = Topic("gnss/protection_level", ProtectionLevel)
 
@@ -44,6 +54,10 @@ POSE = Topic("gnss/pose", PoseWithCovarianceStamped)
 TWIST = Topic("gnss/twist", TwistWithCovarianceStamped)
 TIME_REFERENCE = Topic("gnss/time_reference", TimeReference)
 MAP_ORIGIN = Topic("gnss/map_origin", NavSatFix, depth=1, latched=True)
+
+IMU_ODOMETRY = Topic("imu/odometry", Odometry)
+IMU_MAP_ODOMETRY = Topic("imu/map_odometry", Odometry)
+IMU_PROTECTION_LEVEL = Topic("imu/protection_level", ProtectionLevel)
 
 TRUTH = Topic("gnss/truth", NavSatFix)
 PATH = Topic("gnss/path", Path, depth=1)
