@@ -47,22 +47,42 @@ class WatchdogSettings(Settings):
 
 
 @dataclass(frozen=True)
-class StackSettings(Settings):
-    map_frame: str = setting("map", "The east-north-up frame at the map origin.")
+class VehicleSettings(Settings):
     base_frame: str = setting("base_link", "The vehicle's frame: forward, left, up.")
-    map_origin: tuple[str, ...] = setting(
-        _NO_TEXTS, "Latitude and longitude in degrees, and ellipsoidal height in metres. Empty: the first fix."
-    )
     lever_arm_m: tuple[float, ...] = setting((0.0, 0.0, 0.0), "The antenna's place in the vehicle's frame.")
-    publish_tf: bool = setting(False, "Publish the pose on /tf, from the map frame to the vehicle's.")
     pose_needs_available: bool = setting(
-        True, "Publish odometry, pose, twist and TF only while the status is `available`, as they carry no status."
+        True, "Publish poses in the map, and their TF, only while the status is `available`, as they carry no status."
     )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if len(self.lever_arm_m) != 3 or not all(abs(length_m) <= 100 for length_m in self.lever_arm_m):
             raise InputError(f"lever_arm_m is {list(self.lever_arm_m)}; it must be three lengths of at most 100 m")
+
+
+@dataclass(frozen=True)
+class MechanizationSettings(VehicleSettings):
+    odom_frame: str = setting("odom", "The frame in which the pose never jumps.")
+    odometry_rate_hz: float = setting(50.0, "Of the odometry, TF and protection level.", minimum=1.0, maximum=50.0)
+    publish_odom_tf: bool = setting(False, "Publish on /tf from the odom frame to the vehicle's.")
+    publish_map_tf: bool = setting(
+        False, "Publish on /tf from the map frame to the odom frame, or without publish_odom_tf to the vehicle's."
+    )
+    imu_silence_s: float = setting(
+        0.2, "How late a sample may be before the IMU counts as silent.", minimum=0.01, maximum=3600.0
+    )
+
+
+@dataclass(frozen=True)
+class StackSettings(VehicleSettings):
+    map_frame: str = setting("map", "The east-north-up frame at the map origin.")
+    map_origin: tuple[str, ...] = setting(
+        _NO_TEXTS, "Latitude and longitude in degrees, and ellipsoidal height in metres. Empty: the first fix."
+    )
+    publish_tf: bool = setting(False, "Publish the pose on /tf, from the map frame to the vehicle's.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
         self.origin_geodetic()
 
     def origin_geodetic(self) -> tuple[float, float, float] | None:
