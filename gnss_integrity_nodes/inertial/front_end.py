@@ -17,7 +17,6 @@ from gnss_integrity_nodes.inertial.strapdown import STANDARD_GRAVITY_MPS2
 LONGEST_BRIDGE_S = 0.15  # a sample or a step may be held for this long
 
 _SHORTEST_STEP_S = 0.0185  # 20 ms, less some jitter
-_REORDERED_S = 1.0  # a sample that is older than this starts the stream anew
 _IMPOSSIBLE = 1e4
 _CLIPPED_SAMPLES = 3
 _SMALLEST_RANGES = (1.9 * STANDARD_GRAVITY_MPS2, math.radians(120))  # just under any common sensor's
@@ -41,11 +40,15 @@ class ImuFrontEnd:
         self.dropped_samples = 0  # not numbers, or out of order
         self._begin_step()
 
+    def restart(self) -> None:
+        """The next sample begins a new stream."""
+        self._time = None
+
     def add(self, sample: ImuSample) -> ImuIncrements | None:
         """Gives a step when this sample completes one. A gap is one long step, with a fault."""
         force, rate = sample.specific_force_body_mps2, sample.angular_rate_body_radps
         interval_s = sample.time - self._time if self._time else -math.inf
-        if not math.hypot(*force, *rate) < _IMPOSSIBLE or -_REORDERED_S < interval_s <= 0:
+        if not math.hypot(*force, *rate) < _IMPOSSIBLE or -LONGEST_BRIDGE_S < interval_s <= 0:
             self.dropped_samples += 1
             return None
         self._time = sample.time
@@ -53,7 +56,7 @@ class ImuFrontEnd:
             self._fault = "the accelerometer is saturated; choose a wider range, or damp the IMU's mount"
         if self._gyro_clipping.clipped(rate):
             self._fault = "the gyro is saturated; choose a wider range, or check imu_gyro_unit"
-        if interval_s < 0:
+        if interval_s < 0:  # the first sample, or the clock has stepped back
             self._begin_step()
         elif interval_s > LONGEST_BRIDGE_S:
             self._step_s += interval_s

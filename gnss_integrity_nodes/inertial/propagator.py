@@ -9,8 +9,9 @@ from scipy.spatial.transform import Rotation
 
 from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.gnss.aiding import ImuIncrements
-from gnss_integrity_nodes.gnss.geodesy import rotation_enu_ecef_at
+from gnss_integrity_nodes.gnss.geodesy import near_the_ground, rotation_enu_ecef_at
 from gnss_integrity_nodes.gnss.time import GpsTime
+from gnss_integrity_nodes.inertial.front_end import LONGEST_BRIDGE_S
 from gnss_integrity_nodes.inertial.increments import after, joined, last_rate_radps, start_of
 from gnss_integrity_nodes.inertial.rotations import rotation_between
 from gnss_integrity_nodes.inertial.settings import InertialSettings
@@ -22,6 +23,8 @@ LONGEST_AGE_S = 5.0  # the estimator speaks through outages too, so after this i
 _ASSUMED_RISK = 1e-7  # for a method that states none
 _LEVELLING_S = 2.0
 _JOIN_S = 1e-3
+_JOLT_MPS, _HARDEST_BRAKING_MPS2, _HARDEST_CLIMB_MPS2 = 1.5, 12.0, 4.0
+_FASTEST_MPS, _LARGEST_GYRO_BIAS_RADPS = 1e3, 1.0
 _UP = np.array([0.0, 0.0, 1.0])
 
 
@@ -43,69 +46,97 @@ class Propagator:
     def __init__(self, settings: InertialSettings) -> None:
         self._settings, self._arm_m = settings, np.array(settings.imu_lever_arm_m)
         self._history: deque[ImuIncrements] = deque()  # consecutive, and free of faults
-        self._epoch: _Epoch | None = None
-        self._state: InertialState | None = None  # at the end of the history
+        self._carried: tuple[_Epoch, InertialState] | None = None  # with its state at the end of the history
+        self._ahead: _Epoch | None = None  # one that the steps have not reached yet
         self._position_odom_m = np.zeros(3)
         self._rotation_odom_body: Floats | None = None
+        self.trouble = "no estimate yet"  # why there is no pose, while there is none
 
     def add(self, steps: ImuIncrements) -> None:
         if not len(steps):
             return
-        broken = self._history and abs(start_of(steps) - self._history[-1].time) > _JOIN_S
-        if steps.fault or broken:
-            self._history.clear()
-            self._epoch = self._state = None
         if steps.fault:
+            self.interrupt(steps.fault)
             return
+        if self._history and abs(start_of(steps) - self._history[-1].time) > _JOIN_S:
+            self.interrupt("the IMU's samples have a break")
         self._history.append(steps)
         while steps.time - self._history[0].time > LONGEST_AGE_S:
             self._history.popleft()
-        if self._epoch and steps.time - self._epoch.estimate.time > LONGEST_AGE_S:
-            self._epoch = self._state = None
-        if self._epoch and self._state:
-            before, self._state = self._state, advance(self._state, self._epoch.corrected(steps))
-            self._follow_in_odom(before, self._state, self._epoch, float(steps.interval_s.sum()))
-        elif self._epoch:
-            self._catch_up(self._epoch)
+        if self._carried:
+            epoch, before = self._carried
+            if now := self._carry(epoch, advance(before, epoch.corrected(steps))):
+                self._follow_in_odom(before, now, epoch, float(steps.interval_s.sum()))
+        self._catch_up()
 
     def correct(self, estimate: Estimate, protection: Protection) -> None:
         """Takes one epoch's results, however late. Without an attitude in them there is no pose until the next."""
         if protection.time != estimate.time:
             raise ValueError("the estimate and the protection level are of different epochs")
-        needed = (
-            estimate.position_ecef_m,
-            estimate.position_covariance_enu_m2,
-            estimate.velocity_enu_mps,
-            estimate.velocity_covariance_enu_m2ps2,
-            estimate.orientation_enu_body_xyzw,
-            estimate.orientation_covariance_enu_rad2,
-        )
-        self._epoch = self._state = None
-        if estimate.mode is not None and all(np.isfinite(values).all() for values in needed):
-            self._epoch = _Epoch(estimate, protection, self._settings)
-            self._catch_up(self._epoch)
+        if estimate.mode is None or protection.status is Status.NO_SOLUTION:
+            self._drop(protection.reason or "the estimate has no position")
+        elif np.isnan(estimate.orientation_enu_body_xyzw).all():
+            self._drop(estimate.note or "the estimate has no attitude")
+        elif not _is_possible(estimate):
+            self._drop("the estimate holds impossible values")
+        else:
+            self._ahead = _Epoch(estimate, protection, self._settings)
+            if protection.status is not Status.AVAILABLE and self._carried:
+                self._carried[0].withdraw(protection.status, protection.reason)
+            self._catch_up()
+
+    def interrupt(self, reason: str) -> None:
+        """No pose is to rest on the steps so far. The odom pose goes on later from where it stands."""
+        self._history.clear()
+        self._drop(reason)
 
     def pose(self) -> Pose | None:
         """None without a recent attitude from the estimator and sound steps ever since."""
-        if not (self._epoch and self._state) or self._rotation_odom_body is None:
+        if not self._carried or self._rotation_odom_body is None:
             return None
-        newest = self._history[-1]
-        rate_radps = last_rate_radps(self._epoch.corrected(newest))
-        estimate, protection = self._epoch.aged(newest.time, self._state.moved(self._arm_m, rate_radps))
+        (epoch, state), newest = self._carried, self._history[-1]
+        rate_radps = last_rate_radps(epoch.corrected(newest))
+        estimate, protection = epoch.aged(newest.time, state.moved(self._arm_m, rate_radps))
         position_odom_m = self._position_odom_m + self._rotation_odom_body @ self._arm_m
-        age_s = newest.time - self._epoch.estimate.time
+        age_s = newest.time - epoch.estimate.time
         return Pose(estimate, protection, age_s, rate_radps, position_odom_m, self._rotation_odom_body)
 
-    def _catch_up(self, epoch: "_Epoch") -> None:
-        time, history = epoch.estimate.time, self._history
-        if not history or history[-1].time - time < -_JOIN_S or start_of(history[0]) - time > _JOIN_S:
+    def _drop(self, reason: str) -> None:
+        self._carried = self._ahead = None
+        self.trouble = reason
+
+    def _carry(self, epoch: "_Epoch", state: InertialState) -> InertialState | None:
+        age_s = self._history[-1].time - epoch.estimate.time
+        self._carried = None
+        if age_s > LONGEST_AGE_S:
+            self.trouble = f"the last estimate is over {LONGEST_AGE_S:g} s old"
+        elif not epoch.can_reach(state, age_s):
+            self.trouble = "the IMU reads a motion that no vehicle makes; check its link and its mount"
+        else:
+            self._carried = epoch, state
+            return state
+        return None
+
+    def _catch_up(self) -> None:
+        """Until the steps reach a new epoch the last one is carried on, so that odom misses no motion."""
+        epoch, history = self._ahead, self._history
+        if epoch is None:
             return
-        steps = epoch.corrected(joined(list(history)))
+        time = epoch.estimate.time
+        if not history or history[-1].time - time < -_JOIN_S:
+            self.trouble = "the IMU's samples are behind the estimate; check its link and imu_time_offset_s"
+            return
+        if start_of(history[0]) - time > _JOIN_S:
+            self._drop("the estimate is older than the IMU's unbroken samples")
+            return
+        self._ahead = None
+        steps = epoch.corrected(joined([part for part in history if part.time - time > -LONGEST_BRIDGE_S]))
         later = after(steps, time)
         rate_radps = last_rate_radps(steps.select(np.arange(min(len(steps) - len(later) + 1, len(steps)))))
-        self._state = advance(epoch.antenna.moved(-self._arm_m, rate_radps), later)
-        if self._rotation_odom_body is None:
-            self._rotation_odom_body = epoch.rotation_enu_ecef @ self._state.rotation_ecef_body
+        epoch.start = epoch.start.moved(-self._arm_m, rate_radps)
+        state = self._carry(epoch, advance(epoch.start, later))
+        if state and self._rotation_odom_body is None:
+            self._rotation_odom_body = epoch.rotation_enu_ecef @ state.rotation_ecef_body
 
     def _follow_in_odom(self, before: InertialState, now: InertialState, epoch: "_Epoch", interval_s: float) -> None:
         """Repeats the step's motion, and eases out the tilt that corrections have left."""
@@ -126,9 +157,12 @@ class _Epoch:
 
     def __init__(self, estimate: Estimate, protection: Protection, settings: InertialSettings) -> None:
         self.estimate, self._protection, self._settings = estimate, protection, settings
+        levels_m = protection.horizontal_m, protection.vertical_m, protection.along_track_m, protection.cross_track_m
+        if not (levels_m[0] > 0 and levels_m[1] > 0) or levels_m[0] == math.inf or min(levels_m) <= 0:
+            self.withdraw(Status.UNAVAILABLE, "the epoch's protection level is impossible")
         self.rotation_enu_ecef = rotation = rotation_enu_ecef_at(estimate.position_ecef_m)
         rotation_enu_body = Rotation.from_quat(estimate.orientation_enu_body_xyzw).as_matrix()
-        self.antenna = InertialState(
+        self.start = InertialState(  # the antenna's, until the steps tell how the IMU moves beside it
             estimate.position_ecef_m, rotation.T @ estimate.velocity_enu_mps, rotation.T @ rotation_enu_body
         )
         self._biases = np.nan_to_num([estimate.gyro_bias_body_radps, estimate.accel_bias_body_mps2])
@@ -138,9 +172,21 @@ class _Epoch:
         self._angle_rad = _largest_sigma(estimate.orientation_covariance_enu_rad2)
 
         # What can pull the position by so many of its sigmas can pull the velocity as far.
-        risk = protection.integrity_risk if protection.integrity_risk > 0 else _ASSUMED_RISK
+        risk = protection.integrity_risk if 0 < protection.integrity_risk < 0.5 else _ASSUMED_RISK
         horizontal_m = max(_largest_sigma(estimate.position_covariance_enu_m2[:2, :2]), 1e-3)
         self._sigmas = max(math.sqrt(-2 * math.log(risk)), protection.horizontal_m / horizontal_m)
+
+    def withdraw(self, status: Status, reason: str) -> None:
+        if self._protection.status is Status.AVAILABLE:
+            self._protection = replace(self._protection, status=status, reason=reason)
+
+    def can_reach(self, state: InertialState, age_s: float) -> bool:
+        """The estimator checks the IMU only at the next epoch, and a spike or a dead sensor must not wait for that."""
+        east, north, up = self.rotation_enu_ecef @ (state.velocity_ecef_mps - self.start.velocity_ecef_mps)
+        return bool(
+            math.hypot(east, north) < _JOLT_MPS + _HARDEST_BRAKING_MPS2 * age_s
+            and abs(up) < _JOLT_MPS + _HARDEST_CLIMB_MPS2 * age_s
+        )
 
     def corrected(self, steps: ImuIncrements) -> ImuIncrements:
         return without_biases(steps, self._biases[0], self._biases[1])
@@ -173,10 +219,11 @@ class _Epoch:
             along_track_m=old.along_track_m + growth_m,
             cross_track_m=old.cross_track_m + growth_m,
         )
-        too_large = (
-            protection.horizontal_m > old.horizontal_alert_limit_m or protection.vertical_m > old.vertical_alert_limit_m
+        within_limits = (
+            protection.horizontal_m <= old.horizontal_alert_limit_m
+            and protection.vertical_m <= old.vertical_alert_limit_m
         )
-        if old.status is Status.AVAILABLE and too_large:
+        if old.status is Status.AVAILABLE and not within_limits:
             reason = f"the protection level has outgrown the alert limit, {age_s:.1f} s after the last epoch"
             protection = replace(protection, status=Status.UNAVAILABLE, reason=reason)
         return estimate, protection
@@ -192,6 +239,23 @@ class _Epoch:
         moved_m = (self._velocity_mps + accel_mps2 * age_s / 2 + walk_mps / math.sqrt(3)) * age_s
         swung_m = math.hypot(*settings.imu_lever_arm_m) * self._angle_rad * min(age_s, 2.0)  # at 1 rad/s
         return moved_m + swung_m, accel_mps2 * age_s + walk_mps, turned_rad
+
+
+def _is_possible(estimate: Estimate) -> bool:
+    """False for NaN too, except in the biases, which a method need not have."""
+    covariances = (
+        estimate.position_covariance_enu_m2,
+        estimate.velocity_covariance_enu_m2ps2,
+        estimate.orientation_covariance_enu_rad2,
+    )
+    return bool(
+        near_the_ground(estimate.position_ecef_m)
+        and math.hypot(*estimate.velocity_enu_mps) < _FASTEST_MPS
+        and abs(math.hypot(*estimate.orientation_enu_body_xyzw) - 1) < 1e-3
+        and all((np.abs(each) < 1e12).all() and (each.diagonal() > 0).all() for each in covariances)
+        and not (np.abs(estimate.gyro_bias_body_radps) > _LARGEST_GYRO_BIAS_RADPS).any()
+        and not (np.abs(estimate.accel_bias_body_mps2) > STANDARD_GRAVITY_MPS2).any()
+    )
 
 
 def _largest_sigma(covariance: Floats) -> float:

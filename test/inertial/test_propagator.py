@@ -36,7 +36,8 @@ def solution(drive, time_s, error_enu_m=(0.0, 0.0, 0.0), turn_enu_rad=(0.0, 0.0,
         orientation_enu_body_xyzw=attitude.as_quat(),
         orientation_covariance_enu_rad2=0.005**2 * np.eye(3),
     )
-    return estimate, Protection(time, Status.AVAILABLE, level_m, level_m, horizontal_alert_limit_m=10.0)
+    limits = {"horizontal_alert_limit_m": 10.0, "vertical_alert_limit_m": math.inf}
+    return estimate, Protection(time, Status.AVAILABLE, level_m, level_m, **limits)
 
 
 def poses(steps, solutions, delay_s=0.3):
@@ -107,3 +108,38 @@ def test_no_level_and_no_attitude_stay_so(drive_and_steps):
     assert math.isnan(pose.protection.horizontal_m)
     assert pose.protection.status is Status.UNAVAILABLE
     assert not any(poses(steps[:100], [(replace(estimate, orientation_enu_body_xyzw=np.full(4, np.nan)), protection)]))
+
+
+def test_odom_misses_no_motion_when_estimates_overtake_the_steps(drive_and_steps):
+    drive, steps = drive_and_steps
+    solutions = [solution(drive, 35.007 + 0.2 * count) for count in range(50)]
+    found = list(poses(steps[1750:2250], solutions, delay_s=-0.1))[5:]
+    assert all(found)
+    travelled_m = math.dist(*(drive.position_ecef_m(found[end].estimate.time) for end in (0, -1)))
+    assert math.dist(found[0].position_odom_m, found[-1].position_odom_m) == pytest.approx(travelled_m, rel=0.02)
+
+
+@pytest.mark.parametrize(("scale", "count"), [(50.0, 1), (0.0, 20)], ids=["spike", "dead"])
+def test_a_motion_that_no_vehicle_makes_ends_the_pose(drive_and_steps, scale, count):
+    drive, steps = drive_and_steps
+    spoilt = [replace(step, delta_velocity_body_mps=scale * step.delta_velocity_body_mps) for step in steps[1080:]]
+    found = list(poses(steps[1000:1080] + spoilt[:count] + steps[1080 + count : 1120], [solution(drive, 21.5)], 0.0))
+    assert found[79]
+    assert not any(found[79 + count :])
+
+
+@pytest.mark.parametrize("number", [math.nan, math.inf, -math.inf, 1e300, -1e300])
+def test_an_absurd_value_in_an_epoch_is_never_available(drive_and_steps, number):
+    drive, steps = drive_and_steps
+    estimate, protection = solution(drive, 1.0)
+    arrays = [name for name, value in vars(estimate).items() if isinstance(value, np.ndarray)]
+    cases = [
+        (replace(estimate, **{name: np.full_like(getattr(estimate, name), number)}), protection)
+        for name in arrays
+        if not ("bias" in name and math.isnan(number))
+    ]
+    cases.append((estimate, replace(protection, horizontal_m=number)))
+    for case in cases:
+        with np.errstate(all="ignore"):
+            found = list(poses(steps[40:70], [case], 0.0))
+        assert not any(pose and pose.protection.status is Status.AVAILABLE for pose in found)
