@@ -1,6 +1,7 @@
 """WGS 84 coordinates and the local east-north-up frame."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 import pymap3d
@@ -12,7 +13,12 @@ _WGS84 = pymap3d.Ellipsoid.from_name("wgs84")
 
 def geodetic_from_ecef(position_ecef_m: Floats) -> tuple[float, float, float]:
     """Latitude and longitude in radians, and ellipsoidal height in metres."""
-    latitude_rad, longitude_rad, height_m = pymap3d.ecef2geodetic(*position_ecef_m, ell=_WGS84, deg=False)
+    return _geodetic(*map(float, position_ecef_m))
+
+
+@lru_cache(maxsize=8)  # several parts ask about the same place in each epoch
+def _geodetic(x_m: float, y_m: float, z_m: float) -> tuple[float, float, float]:
+    latitude_rad, longitude_rad, height_m = pymap3d.ecef2geodetic(x_m, y_m, z_m, ell=_WGS84, deg=False)
     return float(latitude_rad), float(longitude_rad), float(height_m)
 
 

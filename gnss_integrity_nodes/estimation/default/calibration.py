@@ -56,5 +56,9 @@ class Calibration:
     dissent_sigmas: float = 0.5
     dissent_per_s: float = 0.041
 
+    # The protection level's margin for reflections that pass their switches, in sigmas of the lasting errors.
+    bias_sigmas: float = 0.8
+    reflected_bias_sigmas: float = 15.0  # more, times the share of signals that were lately switched off
+
     # The published covariance is this share of the one that the protection level takes, which has margin.
     accuracy_share: float = 0.875

@@ -1,5 +1,6 @@
 """How good each measurement is, from its signal's strength and history, scaled by what the residuals have shown."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ _PEAK_MEMORY_S, _PEAK_GAP_S, _SWITCH_GAP_S = 100.0, 60.0, 5.0
 _CLASS_DB, _CLASSES = 5.0, 12
 _TAIL = 4.0  # degrees of freedom of the Student's t that keeps an outlier from inflating a scale
 _LARGEST_SCALE = 400.0
+_REFLECTED_BELOW, _FIRST_REFLECTED_SHARE = 0.3, 0.1  # a switch, and the share of such signals
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,12 @@ class ErrorModel:
         self._gives_carrier = False
         self._code_scale, self._doppler_scale = np.ones((2, 2 * _CLASSES))
         self.street_scale = calibration.first_street_scale
+        self._reflected_share = _FIRST_REFLECTED_SHARE
+
+    def bias_sigmas(self) -> float:
+        """Where many reflections are caught, more pass unseen, and their errors need not cancel."""
+        model = self._calibration
+        return model.bias_sigmas * math.sqrt(self.street_scale) + model.reflected_bias_sigmas * self._reflected_share
 
     def errors(self, ranges: RangeEpoch, sky: Sky, tracks: Tracks, interval_s: float, speed_mps: float) -> Errors:
         model = self._calibration
@@ -110,6 +118,8 @@ class ErrorModel:
             say = 1 / (rows.variance[code] / self.street_scale + doubt[code])
             growth = 1 + span_s / model.street_learning_s * (say @ excess[code]) / say.sum()
             self.street_scale = min(max(self.street_scale * float(growth), 1.0), _LARGEST_SCALE)
+            reflected_share = float(np.mean(switch[code] < _REFLECTED_BELOW))
+            self._reflected_share += span_s / model.street_learning_s * (reflected_share - self._reflected_share)
 
 
 def _repeats(decay: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,13 +22,16 @@ class Node:
     rows: Rows
     switch: Floats
     step: Floats  # as it was solved when the epoch was the newest
+    doubt: Floats = field(default_factory=lambda: np.zeros(0))  # the variance that the state then added to each residual
     slot: Slot | None = None
     squares: float = 0.0  # of the switched pseudorange residuals, in sigmas
     pseudoranges: int = 0
 
     def factor(self) -> Factor:
         scale = np.sqrt(self.rows.weights(self.switch))
-        return linear_factor([(self.key, self.rows.design * scale[:, None])], self.rows.misfit * scale)
+        # iSAM2 eliminates a factor many times, so it gets the triangle that says the same in fewer rows.
+        triangle = np.linalg.qr(np.column_stack([self.rows.design, self.rows.misfit]) * scale[:, None], mode="r")
+        return linear_factor([(self.key, triangle[:, :-1])], triangle[:, -1])
 
     def note_residuals(self, step: Floats) -> None:
         code = self.rows.kind == Kind.CODE
@@ -83,13 +86,15 @@ class SwitchableGraph:
         self.window.solve()
         node = self.nodes[-1]
         node.step = self.window.value(node.key)
-        return State(node.predicted + node.step, self.window.covariance(node.key), blocks)
+        covariance = self.window.covariance(node.key)
+        node.doubt = node.rows.doubt(covariance)
+        return State(node.predicted + node.step, covariance, blocks)
 
     def reconsider(self, node: Node) -> None:
         """Hindsight may close a switch further. It opens none, so that an exclusion and the constraint stand."""
         if node.slot is not None:
             step = self.window.value(node.key)
-            doubt = (node.rows.kind == Kind.CODE) * node.rows.doubt(self.window.covariance(node.key))
+            doubt = (node.rows.kind == Kind.CODE) * node.doubt
             node.switch = np.minimum(node.switch, node.rows.switches(node.rows.misfit - node.rows.design @ step, doubt))
             node.note_residuals(step)
             node.slot = self.window.replace(node.slot, node.factor())

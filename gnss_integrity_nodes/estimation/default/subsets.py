@@ -28,6 +28,11 @@ _SET_FAULTS = [(), *combinations(range(_SETS), 1), *combinations(range(_SETS), 2
 _SYSTEMS = list(SYSTEM_NAMES)
 _COUNT = len(_SET_FAULTS) + len(_SYSTEMS)
 _SUSPECTS_SET = np.array([[index in fault for index in range(_SETS)] for fault in _SET_FAULTS])
+# Measurements are summed once for each part: a set, a system, or the constraints. A hypothesis adds up its parts.
+_PARTS = _SETS + len(_SYSTEMS) + 1
+_KEEPS_PART = np.ones((_COUNT, _PARTS))
+_KEEPS_PART[: len(_SET_FAULTS), :-1] = np.pad(~_SUSPECTS_SET, ((0, 0), (0, len(_SYSTEMS))))
+_KEEPS_PART[len(_SET_FAULTS) :, :-1] = np.pad(1 - np.eye(len(_SYSTEMS)), ((0, 0), (_SETS, 0)))
 
 
 class Subsets:
@@ -37,7 +42,7 @@ class Subsets:
         self._system = np.zeros(0, int)
         self._unseen_s = np.zeros(0)
         self._weight = np.zeros(0)  # of each satellite's code, lately
-        self._keeps = np.ones((_COUNT, 0))
+        self._in_part = np.zeros((_PARTS, 0))
         self._labels = np.full(_COUNT, "")
         self._offset = np.zeros((_COUNT, 0, 1))  # each solution less the estimate
         self._covariance = np.zeros((_COUNT, 0, 0))
@@ -59,16 +64,16 @@ class Subsets:
         index = self._indices(satellite, np.bincount(rows.signal[code], weight[code], len(satellite)))
         size = rows.design.shape[1]
         measured = rows.signal >= 0
-        kept = np.ones((_COUNT, len(rows)))
-        kept[:, measured] = self._keeps[:, index[rows.signal[measured]]]
+        in_part = np.zeros((_PARTS, len(rows)))
+        in_part[:, measured] = self._in_part[:, index[rows.signal[measured]]]
+        in_part[-1] = ~measured
 
         lasting = np.zeros((len(rows), self._sensitivity.shape[2]))
         lasting[code, :_SHARED_ERRORS] = lasting_m[rows.signal[code], :_SHARED_ERRORS]
         lasting[code, _SHARED_ERRORS + index[rows.signal[code]]] = lasting_m[rows.signal[code], _SHARED_ERRORS]
-        weighted = (kept * weight)[:, None, :] * np.ascontiguousarray(rows.design.T)
-        normal = (weighted.reshape(_COUNT * size, -1) @ np.column_stack([rows.design, rows.misfit, lasting])).reshape(
-            _COUNT, size, size + 1 + lasting.shape[1]
-        )
+        weighted = (in_part * weight)[:, None, :] * np.ascontiguousarray(rows.design.T)
+        of_part = weighted.reshape(_PARTS * size, -1) @ np.column_stack([rows.design, rows.misfit, lasting])
+        normal = (_KEEPS_PART @ of_part.reshape(_PARTS, -1)).reshape(_COUNT, size, -1)
         information = normal[:, :, :size]
         gain = self._covariance @ information
         gain += np.eye(size)
@@ -82,7 +87,13 @@ class Subsets:
         """What the lasting errors add to the covariance of the whole state."""
         return np.asarray(self._sensitivity[0] @ self._sensitivity[0].T)
 
-    def hypotheses(self, rotation_enu_ecef: Floats) -> Hypotheses:
+    def keeps(self, satellite: Names) -> Floats:
+        """A row for each of `hypotheses`, with 1 for each of these known satellites that it does not suspect."""
+        index = [self._satellites.index(name) for name in satellite.tolist()]
+        return np.asarray(_KEEPS_PART[np.flatnonzero(self._probabilities()[0])] @ self._in_part[:, index])
+
+    def hypotheses(self, rotation_enu_ecef: Floats, bias_sigmas: float) -> Hypotheses:
+        """The bias is that of each satellite's own lasting error at `bias_sigmas`, all with the worst signs."""
         probability, unmonitored = self._probabilities()
         live = np.flatnonzero(probability)
         filtered = rotation_enu_ecef @ self._covariance[live, POSITION, POSITION] @ rotation_enu_ecef.T
@@ -97,7 +108,7 @@ class Subsets:
             separation_enu_m=separation_m,
             covariance_enu_m2=filtered + sensitivity @ sensitivity.transpose(0, 2, 1),
             separation_covariance_enu_m2=filtered - filtered[0] + difference @ difference.transpose(0, 2, 1) + slack,
-            bias_enu_m=np.zeros((len(live), 3)),
+            bias_enu_m=bias_sigmas * np.abs(sensitivity[:, :, _SHARED_ERRORS:]).sum(axis=2),
             unmonitored_probability=unmonitored,
         )
 
@@ -145,7 +156,7 @@ class Subsets:
         self._sensitivity = np.pad(self._sensitivity, ((0, 0), (0, 0), (0, 1)))
 
     def _name_suspects(self) -> None:
-        suspects = np.vstack([_SUSPECTS_SET[:, self._set], np.arange(len(_SYSTEMS))[:, None] == self._system])
-        self._keeps = 1.0 - suspects
+        parts = np.eye(_PARTS)
+        self._in_part = parts[:, self._set] + parts[:, _SETS + self._system]
         names = np.array(self._satellites, "U3")
-        self._labels = np.array([" ".join(sorted(names[row])) for row in suspects[: len(_SET_FAULTS)]] + _SYSTEMS)
+        self._labels = np.array([" ".join(sorted(names[row])) for row in _SUSPECTS_SET[:, self._set]] + _SYSTEMS)

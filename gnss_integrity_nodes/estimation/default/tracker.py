@@ -11,8 +11,8 @@ from gnss_integrity_nodes.estimation.default.clock import Clock
 from gnss_integrity_nodes.estimation.default.consensus import excluded, heed_dissent
 from gnss_integrity_nodes.estimation.default.error_model import ErrorModel, Errors
 from gnss_integrity_nodes.estimation.default.graph import SwitchableGraph
+from gnss_integrity_nodes.estimation.default.inertial import Motion
 from gnss_integrity_nodes.estimation.default.measurements import carrier_rows, code_rows, doppler_rows, two_bands
-from gnss_integrity_nodes.estimation.default.motion import ConstantVelocity, Motion, standstill
 from gnss_integrity_nodes.estimation.default.rows import Rows, solve_switches
 from gnss_integrity_nodes.estimation.default.start import cold_start
 from gnss_integrity_nodes.estimation.default.state import CLOCK, DRIFT, POSITION, VELOCITY, State, Transition
@@ -37,6 +37,7 @@ class Tracker:
         self._settings = settings
         self._calibration = calibration or Calibration()
         self._error_model = ErrorModel(self._calibration)
+        self._motion = Motion(settings, self._calibration)
         self._time = GpsTime(0, 0.0)
         self._restart()
 
@@ -44,7 +45,7 @@ class Tracker:
         """Forgets where the vehicle is, and keeps what was learned of the receiver."""
         self._state: State | None = None
         self._graph = SwitchableGraph(self._settings.window_epochs, self._settings.false_alarm_rate)
-        self._motion: Motion = ConstantVelocity(self._calibration, self._settings.road_vehicle)
+        self._motion.restart()
         self._clock = Clock(self._calibration)
         self._tracks = Tracks()
         self._subsets = Subsets()
@@ -57,7 +58,8 @@ class Tracker:
         visible = above_masks(all_ranges, all_sky, self._settings)
         ranges = all_ranges.select(visible)
 
-        transition = self._predict(inputs, interval_s, rotation)
+        self._motion.listen(inputs)
+        transition = self._predict(interval_s, rotation)
         if transition is None:
             self._restart()
             transition, interval_s = cold_start(ranges), 1.0
@@ -68,7 +70,7 @@ class Tracker:
 
         switch, step, covariance = solve_switches(rows, transition.covariance())
         use = self._exclude(switch[: len(ranges)])
-        still = standstill(transition, step, covariance)
+        still = self._motion.standstill(transition, step, covariance)
         if still is not None:
             rows, switch = Rows.join([rows, still]), np.append(switch, np.ones(len(still)))
         node = self._graph.add(transition, rows, switch, step)
@@ -77,7 +79,7 @@ class Tracker:
         self._subsets.update(rows, rows.weights(node.switch), ranges.satellite, errors.lasting_m, node.step)
 
         residual = rows.misfit - rows.design @ node.step
-        self._error_model.learn(errors, rows, switch, residual, rows.doubt(state.covariance), interval_s)
+        self._error_model.learn(errors, rows, switch, residual, node.doubt, interval_s)
         if len(rows) > 8 and len(self._graph.nodes) > 1:
             self._clock.learn(node.step[DRIFT], interval_s)
         remember_carriers(ranges, sky.range_m - sky.direction_ecef @ node.step[POSITION], self._tracks)
@@ -85,14 +87,14 @@ class Tracker:
         signals = _signals(all_ranges, all_sky, visible, use, errors, node.switch, residual)
         return self._motion.describe(self._estimate(state, signals, still is not None, rotation), state, rotation)
 
-    def _predict(self, inputs: Inputs, interval_s: float, rotation: Floats) -> Transition | None:
+    def _predict(self, interval_s: float, rotation: Floats) -> Transition | None:
         """None when there is nothing left to predict from."""
         if self._state is None or interval_s > _LONGEST_INTERVAL_S:
             return None
         if major_sigma_m(rotation @ self._state.covariance[POSITION, POSITION] @ rotation.T) > _LOST_SIGMA_M:
             return None
         transition = Transition(self._state)
-        self._motion.predict(transition, inputs, interval_s, rotation)
+        self._motion.predict(transition, interval_s, rotation)
         self._clock.predict(transition, interval_s)
         return transition
 
@@ -116,7 +118,7 @@ class Tracker:
             heed_dissent(transition, code, model, interval_s)
         doppler = doppler_rows(ranges, sky, transition.predicted, errors, model)
         carrier = carrier_rows(step_m + nearer_m, sky, transition.predicted, errors, model, interval_s)
-        return Rows.join([code, doppler, carrier, *self._motion.constraints(transition)]), errors
+        return self._motion.constrained(transition, Rows.join([code, doppler, carrier])), errors
 
     def _exclude(self, switch: Floats) -> Floats:
         """Turns the switches of excluded pseudoranges fully off, and returns each one's use."""
@@ -146,7 +148,7 @@ class Tracker:
             clock_drift_mps=float(state.mean[DRIFT]),
             bound=Bound.SOLUTION_SEPARATION,
             signals=signals,
-            hypotheses=self._subsets.hypotheses(rotation),
+            hypotheses=self._subsets.hypotheses(rotation, self._error_model.bias_sigmas()),
             false_alarm_rate=self._settings.false_alarm_rate,
             test_statistic=statistic,
             test_threshold=threshold,
