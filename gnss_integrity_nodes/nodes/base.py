@@ -44,6 +44,7 @@ class Node(rclpy.node.Node):  # type: ignore[misc]
 
     def __init__(self) -> None:
         super().__init__(self.NAME)
+        logging.basicConfig(level=logging.WARNING, handlers=[_ToRosLog(self.get_logger())])
         self.finished = False  # set it to end the process
         self._settings = dict(zip(self.SETTINGS, self._load_parameters(), strict=True))
         self._diagnostics = self.publisher(topics.DIAGNOSTICS)
@@ -122,8 +123,14 @@ class Node(rclpy.node.Node):  # type: ignore[misc]
 
 
 class _ToRosLog(logging.Handler):
+    """The core's warnings. Only a node's own logger reaches /rosout."""
+
+    def __init__(self, logger: Any) -> None:
+        super().__init__()
+        self._logger = logger
+
     def emit(self, record: logging.LogRecord) -> None:
-        rclpy.logging.get_logger("gnss_integrity").warning(record.getMessage())
+        self._logger.warning(record.getMessage())
 
 
 def run_node(kind: type[Node]) -> int:
@@ -131,7 +138,6 @@ def run_node(kind: type[Node]) -> int:
     stop_signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, _: stop_signals.append(number))
-    logging.basicConfig(level=logging.WARNING, handlers=[_ToRosLog()])
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
         node = kind()

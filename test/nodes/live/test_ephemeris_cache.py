@@ -1,0 +1,58 @@
+from pathlib import Path
+
+import pytest
+
+from gnss_integrity_nodes.formats.ubx.decoder import UbxDecoder
+from gnss_integrity_nodes.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, NavigationRecord
+from gnss_integrity_nodes.gnss.time import GpsTime
+from gnss_integrity_nodes.links.ephemeris_cache import EphemerisCache
+
+NOW = GpsTime(2333, 286_100.0)
+
+# Made-up values, as the first release wrote them. Every later one has to read this.
+FORMAT_1 = Path(__file__).with_name("driver.ephemerides.v1").read_bytes()
+
+
+@pytest.fixture(scope="module")
+def records(f9p_log):
+    decoded = UbxDecoder().feed(b"".join(data for _, messages in f9p_log for _, data in messages))
+    return [record for record in decoded if isinstance(record, NavigationRecord)]
+
+
+def saved(folder, records, now=NOW):
+    cache = EphemerisCache(str(folder), "driver")
+    for record in records:
+        cache.add(record)
+    cache.save(now)
+    return EphemerisCache(str(folder), "driver")
+
+
+def test_real_records_come_back_exactly(records, tmp_path):
+    assert {type(record) for record in records} == {KeplerEphemeris, GlonassEphemeris, Klobuchar}
+    assert saved(tmp_path / "not yet there", records).load() == records
+
+
+def test_the_first_format_is_read_and_written(tmp_path):
+    (tmp_path / "driver.ephemerides.v1").write_bytes(FORMAT_1)
+    kepler, glonass, terms = loaded = EphemerisCache(str(tmp_path), "driver").load()
+    assert (kepler.toe, kepler.sqrt_a_sqrtm) == (GpsTime(2333, 288_000.0), 5153.6)
+    assert (glonass.channel, glonass.position_ecef_m) == (-4, (1.5e7, 1.0e7, 1.8e7))
+    assert terms.beta[0] == 90112.0
+    assert saved(tmp_path / "again", loaded).path.read_bytes() == FORMAT_1
+
+
+def test_expired_records_are_not_kept(records, tmp_path):
+    assert {type(record) for record in saved(tmp_path, records, NOW + 86_400).load()} == {Klobuchar}
+
+
+def test_a_changed_digit_or_a_cut_loses_that_record_alone(records, tmp_path, caplog):
+    cache = saved(tmp_path, records)
+    cache.path.write_bytes(cache.path.read_bytes().replace(b"2333", b"2334", 1)[:-20])
+    assert cache.load() == records[1:-1]
+    assert f"2 of {len(records)} lines are damaged" in caplog.text
+
+
+def test_a_folder_that_cannot_be_used_is_a_warning(records, tmp_path, caplog):
+    (tmp_path / "a file").touch()
+    assert saved(tmp_path / "a file", records).load() == []
+    assert "ephemerides are not cached" in caplog.text
