@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import TypeAlias, TypeVar
@@ -28,6 +29,7 @@ Measurement: TypeAlias = ImuSample | WheelSpeed
 
 _log = logging.getLogger(__name__)
 _Record = TypeVar("_Record")
+_Measured = TypeVar("_Measured", bound=Measurement)
 
 _ACCEL = ("accel_{}", "acc_{}", "a{}", "linear_acceleration_{}", "field.linear_acceleration.{}")
 _GYRO = ("gyro_{}", "gyr_{}", "g{}", "w{}", "ang rate {}", "angular_velocity_{}", "field.angular_velocity.{}")
@@ -90,14 +92,17 @@ def read_imu(path: Path, skipped: Skipped, near: GpsTime | None = None) -> Itera
         sample, speed_mps = ImuSample(time, (fx, fy, fz), (wx, wy, wz)), row.optional("wheel_speed_mps")
         return [sample, WheelSpeed(time, speed_mps)] if math.isfinite(speed_mps) else [sample]
 
-    rows = _rising(read_table(path, skipped, layout_of, parse), str(path), skipped)
+    rows = rising(read_table(path, skipped, layout_of, parse), str(path), skipped)
     return chain(next(rows), chain.from_iterable(rows))
 
 
 def interleave(
     records: Iterable[_Record], measurements: Iterable[Measurement], offset_s: float = 0.0
 ) -> Iterator[_Record | Measurement]:
-    """Puts before each epoch the measurements up to its time, and none later. `offset_s` is `imu_time_offset_s`."""
+    """Puts before each epoch the measurements up to its time, and none later.
+
+    `offset_s` is `imu_time_offset_s`. Wheel speeds get it here, and samples in the front end.
+    """
     source = iter(measurements)
     first = waiting = next(source, None)
     epoch_time, overlap = None, False
@@ -106,14 +111,14 @@ def interleave(
             epoch_time = record.time
             while waiting and (lead_s := (waiting.time - epoch_time) + offset_s) <= _SAME_TIME_S:
                 overlap |= lead_s > -1.0
-                yield waiting
+                yield replace(waiting, time=waiting.time + offset_s) if isinstance(waiting, WheelSpeed) else waiting
                 waiting = next(source, None)
         yield record
     if first and epoch_time and not overlap:
         _log.warning("the IMU, which starts at %s, has no sample during the drive up to %s", first.time, epoch_time)
 
 
-def _rising(rows: Iterator[list[Measurement]], source: str, skipped: Skipped) -> Iterator[list[Measurement]]:
+def rising(rows: Iterator[list[_Measured]], source: str, skipped: Skipped) -> Iterator[list[_Measured]]:
     """Without the rows that are out of order. One stamp far ahead would otherwise hold back all that follow."""
     held, last_time = next(rows), None
     for row in rows:

@@ -16,6 +16,8 @@ from gnss_integrity_nodes.inertial.rotations import mounting_rotation, rotation_
 from gnss_integrity_nodes.inertial.settings import InertialSettings
 from gnss_integrity_nodes.inertial.strapdown import STANDARD_GRAVITY_MPS2
 
+_CHECKS = ("frozen", "gravity", "rest", "up", "time", "gyro", "bias", "forward")  # causes before their effects
+_FROZEN_S, _SAME_RADPS, _SAME_MPS2 = 0.5, 1e-9, 1e-4
 _HISTORY_S = 120
 _RECENT_S = 5
 _LONGEST_LAG_S, _MANOEUVRE_S = 22, 3
@@ -38,7 +40,8 @@ class ImuChecks:
 
     def __init__(self, settings: InertialSettings, road_vehicle: bool) -> None:
         self._mounting, self._road_vehicle = mounting_rotation(settings.imu_mounting_deg), road_vehicle
-        self._verdicts = dict.fromkeys(("gravity", "rest", "up", "time", "gyro", "bias", "forward"), "")  # causes first
+        self._verdicts = dict.fromkeys(_CHECKS, "")
+        self._frozen_s, self._last_reading = 0.0, np.zeros(4)
         self._largest_bias_radps = _CREEPING_RADPS + 5 * settings.imu_gyro_bias_radps
         # A row for each second: mean force, mean rate, mean size of the force, and the GNSS velocity at its end.
         self._seconds: deque[Floats] = deque(maxlen=_HISTORY_S)
@@ -55,6 +58,7 @@ class ImuChecks:
             self._sums, self._summed_s = np.zeros(7), 0.0
             return
         size_mps = np.linalg.norm(steps.delta_velocity_body_mps, axis=1)
+        self._check_life(steps, size_mps, velocity)
         self._sums += np.column_stack([steps.delta_velocity_body_mps, steps.delta_angle_body_rad, size_mps]).sum(axis=0)
         self._summed_s += float(steps.interval_s.sum())
         if self._summed_s < 0.97:
@@ -75,6 +79,18 @@ class ImuChecks:
             self._verdicts["gyro"] = _DEGREES
         if len(seconds) > _RECENT_S and not self._verdicts["gravity"]:
             self._check_motion(steps.time, force_mps2[1:], rate_radps[1:], track_mps, seconds[1:, 9])
+
+    def _check_life(self, steps: ImuIncrements, size_mps: Floats, velocity: GnssVelocity | None) -> None:
+        """A driver may repeat its last sample. That is harmless while the vehicle is seen to stand."""
+        readings = np.column_stack([steps.delta_angle_body_rad, size_mps]) / steps.interval_s[:, None]
+        readings = np.vstack([self._last_reading, readings])
+        same = (np.abs(np.diff(readings, axis=0)) < [_SAME_RADPS] * 3 + [_SAME_MPS2]).all(axis=1)
+        still_same = np.logical_and.accumulate(same[::-1])[::-1]
+        self._frozen_s = self._frozen_s * same.all() + float(steps.interval_s[still_same].sum())
+        self._last_reading = readings[-1]
+        stands = velocity is not None and math.hypot(*velocity.enu_mps[:2]) < 2 * _RESTING_MPS
+        frozen = self._frozen_s > _FROZEN_S and not stands
+        self._verdicts["frozen"] = "the IMU repeats one sample; check its driver" if frozen else ""
 
     def _check_rest(self, force_mps2: Floats, rate_radps: Floats) -> None:
         share = float(np.median(np.linalg.norm(force_mps2, axis=1))) / STANDARD_GRAVITY_MPS2

@@ -1,7 +1,6 @@
 """How the antenna moves between epochs when nothing measures it: at a nearly constant velocity."""
 
 import math
-from typing import Protocol
 
 import numpy as np
 
@@ -12,27 +11,13 @@ from gnss_integrity_nodes.estimation.default.state import (
     DISPLACEMENT,
     POSITION,
     VELOCITY,
-    State,
     Transition,
     integrated_noise,
 )
-from gnss_integrity_nodes.estimation.solver import Inputs
-from gnss_integrity_nodes.solution import Estimate
 
 _INDICES = np.r_[POSITION, VELOCITY, DISPLACEMENT]
 MOTION_STATES = np.ix_(_INDICES, _INDICES)
 _STILL_MPS, _STILL_VARIANCE_M2PS2, _WAS_SLOW_MPS, _STILL_SIGMA_MPS = 0.1, 0.05, 0.3, 0.03
-
-
-class Motion(Protocol):
-    def predict(self, transition: Transition, inputs: Inputs, interval_s: float, rotation_enu_ecef: Floats) -> None:
-        """Fills in the position, velocity and displacement, and the blocks that the model adds."""
-
-    def constraints(self, transition: Transition) -> list[Rows]:
-        """What the vehicle's build and its own sensors say of the new state."""
-
-    def describe(self, estimate: Estimate, state: State, rotation_enu_ecef: Floats) -> Estimate:
-        """Adds what only this model knows to the estimate of a solved epoch."""
 
 
 class ConstantVelocity:
@@ -40,7 +25,7 @@ class ConstantVelocity:
         self._calibration = calibration
         self._road_vehicle = road_vehicle
 
-    def predict(self, transition: Transition, inputs: Inputs, interval_s: float, rotation_enu_ecef: Floats) -> None:
+    def predict(self, transition: Transition, interval_s: float, rotation_enu_ecef: Floats) -> None:
         model, mean = self._calibration, transition.previous.mean
         level, vertical = np.eye(3), np.outer(rotation_enu_ecef[2], rotation_enu_ecef[2])
         intensity, keep = model.horizontal_acceleration_m2ps3 * level, level
@@ -55,12 +40,6 @@ class ConstantVelocity:
         transition.predicted[_INDICES] = transition.matrix[_INDICES] @ mean
         transition.noise[MOTION_STATES] = integrated_noise(intensity, interval_s, model.smoothness)
         transition.loosen(POSITION, model.wander_m2ps * interval_s)
-
-    def constraints(self, transition: Transition) -> list[Rows]:
-        return []
-
-    def describe(self, estimate: Estimate, state: State, rotation_enu_ecef: Floats) -> Estimate:
-        return estimate
 
 
 def standstill(transition: Transition, step: Floats, covariance: Floats) -> Rows | None:
