@@ -17,6 +17,7 @@ setup(
     python_requires=">=3.11",
     packages=find_packages(include=["gnss_integrity_nodes*"]),
     package_data={"": ["py.typed", "*.html", "*.css", "*.js", "*.json"]},
+    data_files=[("share/gnss_integrity/msg", sorted(map(str, Path("msg").glob("*.msg"))))],  # to write bags
     entry_points={"console_scripts": ["gnss-integrity = gnss_integrity_nodes.cli.main:main"]},
     install_requires=[
         "gtsam>=4.3,<4.4",

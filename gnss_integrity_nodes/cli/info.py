@@ -2,12 +2,21 @@
 
 import argparse
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from gnss_integrity_nodes.evaluation.inventory import Inventory
+from gnss_integrity_nodes.formats.bags import kinds
+from gnss_integrity_nodes.formats.bags.clock import BagClock
+from gnss_integrity_nodes.formats.bags.observations import base_topic, read_bag, receiver_topics
+from gnss_integrity_nodes.formats.bags.sensors import imu_topic, reference_topic, wheel_topic
+from gnss_integrity_nodes.formats.bags.storage import is_bag, open_bag
+from gnss_integrity_nodes.formats.imu import read_imu
 from gnss_integrity_nodes.formats.readers import READERS, recognise
 from gnss_integrity_nodes.formats.text import Progress
 from gnss_integrity_nodes.formats.truth import read_truth
+from gnss_integrity_nodes.gnss.receiver import ImuSample
+from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.problems import InputError, Skipped
 
 HELP = "Say what is in each file."
@@ -40,19 +49,62 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _lines(path: Path) -> Iterator[tuple[str, str]]:
     skipped = Skipped()
-    if reader := recognise(path):
+    if is_bag(path):
+        yield from _bag_lines(path, skipped)
+    elif reader := recognise(path):
         yield "Format", reader.name
         yield from Inventory(reader.read(path, skipped, Progress())).lines()
     else:
-        try:
-            truth = read_truth(path, skipped)
-        except InputError:
-            formats = ", ".join(reader.name for reader in READERS)
-            raise InputError(f"{path}: the content is none of these: {formats}, track of positions") from None
-        yield from (
-            ("Format", "track of positions, for --truth"),
-            ("First", str(truth.start)),
-            ("Last", str(truth.end)),
-        )
+        yield from _table_lines(path, skipped)
     for (_, kind), count in skipped.counts.items():
         yield "Skipped", f"{count} {kind}"
+
+
+def _bag_lines(path: Path, skipped: Skipped) -> Iterator[tuple[str, str]]:
+    bag = open_bag(path)
+    yield "Format", "ROS bag"
+    if not bag.kinds:
+        yield "Topics", "none with a message"
+        return
+    yield "Recorded", f"{(bag.end_ns - bag.start_ns) / 1e9:.1f} s from {GpsTime.from_unix_ns(bag.start_ns)}"
+    if (clock := BagClock(bag)).topic:
+        yield "Stamps", f"to be moved by {clock.first_offset_s:+.3f} s, to match {clock.topic}"
+    uses = {}
+    for use, find in {
+        "IMU": imu_topic,
+        "wheel speed": wheel_topic,
+        "base": base_topic,
+        "truth": reference_topic,
+    }.items():
+        try:
+            uses[find(bag, ())] = f", used as the {use}"
+        except InputError as error:
+            yield "In doubt", str(error).removeprefix(f"{path}: ")
+    for topic, kind in sorted(bag.kinds.items()):
+        yield "Topic", f"{topic}: {bag.count(topic)} of {kind.replace('/msg/', '/')}{uses.get(topic, '')}"
+    for topic in receiver_topics(bag):
+        yield "Receiver", topic
+        yield from Inventory(read_bag(path, skipped, chosen=[topic])).lines()
+    if not receiver_topics(bag) and bag.topics(kinds.EPHEMERIDES):
+        yield from Inventory(read_bag(path, skipped)).lines()
+
+
+def _table_lines(path: Path, skipped: Skipped) -> list[tuple[str, str]]:
+    with suppress(InputError):
+        truth = read_truth(path, skipped)
+        return [("Format", "track of positions, for --truth"), ("First", str(truth.start)), ("Last", str(truth.end))]
+    with suppress(InputError):
+        times = (sample.time for sample in read_imu(path, skipped) if isinstance(sample, ImuSample))
+        first = last = next(times)
+        count = 1
+        for time in times:
+            count, last = count + 1, time
+        rate = f", at {(count - 1) / (last - first):.0f} Hz" if last > first else ""
+        return [
+            ("Format", "IMU table, for --imu"),
+            ("Samples", f"{count}{rate}"),
+            ("First", str(first)),
+            ("Last", str(last)),
+        ]
+    formats = ", ".join(reader.name for reader in READERS)
+    raise InputError(f"{path}: the content is none of these: {formats}, track of positions, IMU table with a week")

@@ -14,7 +14,7 @@ from gnss_integrity_nodes import __version__
 from gnss_integrity_nodes.problems import InputError
 
 # Each is a module of this package, with HELP, add_arguments(parser) and run(arguments).
-COMMANDS = ("solve", "replay", "compare", "info", "simulate", "campaign")
+COMMANDS = ("solve", "replay", "compare", "convert", "info", "simulate", "campaign")
 
 _PROGRAM = "gnss-integrity"
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")

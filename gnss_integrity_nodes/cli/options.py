@@ -15,6 +15,7 @@ from gnss_integrity_nodes.formats.inputs import Sources
 from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.nodes.parameter_file import load_solver_settings
+from gnss_integrity_nodes.problems import Skipped
 from gnss_integrity_nodes.settings.loading import load_settings, parse_assignments
 from gnss_integrity_nodes.simulation.faults import FAULTS, Injector
 from gnss_integrity_nodes.simulation.settings import SimulationSettings
@@ -52,7 +53,7 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "inputs", nargs="+", type=Path, metavar="INPUT", help="a drive's files, in any order, or their folder"
     )
-    parser.add_argument("--truth", type=Path, metavar="FILE", help="a reference track to score against")
+    parser.add_argument("--truth", type=Path, metavar="FILE", help="a reference track to score against, or its bag")
     parser.add_argument("--imu", type=Path, metavar="FILE", help="IMU samples: a table, a NovAtel log or a bag")
     parser.add_argument(
         "--base", type=Path, action="append", default=[], metavar="FILE", help="a base station's data; repeatable"
@@ -64,6 +65,13 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
         help="of the base's antenna, in degrees and ellipsoidal metres, or as ECEF X,Y,Z (default: as its data say)",
     )
     parser.add_argument("--gps-week", type=_gps_week, metavar="N", help="of an RTCM file that does not give its own")
+    parser.add_argument(
+        "--topic",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="a bag's topic to use, where it has several of one kind, or for wheel speed; repeatable",
+    )
     parser.add_argument(
         "--start", type=at_least(0.0), default=0.0, metavar="S", help="seconds to skip after the first epoch"
     )
@@ -77,7 +85,15 @@ def _gps_week(text: str) -> int:
 
 
 def chosen_sources(arguments: argparse.Namespace) -> Sources:
-    return Sources(arguments.inputs, arguments.imu, arguments.base, arguments.base_position, arguments.gps_week)
+    return Sources(
+        arguments.inputs,
+        arguments.imu,
+        arguments.base,
+        arguments.base_position,
+        arguments.gps_week,
+        arguments.truth,
+        arguments.topic,
+    )
 
 
 def add_method_option(parser: argparse.ArgumentParser) -> None:
@@ -136,3 +152,7 @@ def fault_notes(arguments: argparse.Namespace, injector: Injector) -> list[str]:
         f"Injected {text}: {' '.join(sorted(struck)) or 'it struck no satellite'}"
         for text, struck in zip(arguments.inject, injector.struck, strict=True)
     ]
+
+
+def skipped_notes(skipped: Skipped) -> list[str]:
+    return [f"Skipped in {source}: {count} {kind}" for (source, kind), count in skipped.counts.items()]

@@ -40,6 +40,13 @@ def run(arguments: argparse.Namespace) -> int:
     drive = Run(arguments)
     replay = ReplaySettings(
         inputs=tuple(map(str, arguments.inputs)),
+        truth=str(arguments.truth or ""),
+        imu=str(arguments.imu or ""),
+        imu_time_offset_s=drive.estimator_settings.imu_time_offset_s,
+        base=tuple(map(str, arguments.base)),
+        base_position=() if arguments.base_position is None else tuple(map(str, arguments.base_position.tolist())),
+        gps_week=arguments.gps_week or 0,
+        topics=tuple(arguments.topic),
         rate=arguments.rate,
         start_s=arguments.start,
         duration_s=arguments.duration,
@@ -49,7 +56,9 @@ def run(arguments: argparse.Namespace) -> int:
     # Reading the drive here as well gives solve's warnings, counts and progress, and shows which epochs were lost.
     epoch_times = (record.time for record in drive.records() if isinstance(record, ObservationEpoch))
     with PrivateGraph() as graph:
-        solutions = Collector(graph).solutions(epoch_times, replay, drive.estimator_settings, drive.integrity_settings)
+        solutions = Collector(graph).solutions(
+            epoch_times, replay, drive.estimator_settings, drive.integrity_settings, with_imu=drive.drive.has_imu
+        )
         return drive.finish(_counting_drops(solutions))
 
 

@@ -18,7 +18,6 @@ from gnss_integrity_nodes.formats.output_folder import create_text, staged, writ
 from gnss_integrity_nodes.formats.sky_mask import read_sky_mask
 from gnss_integrity_nodes.formats.solution_exports import KmlWriter, NmeaWriter, PosWriter
 from gnss_integrity_nodes.formats.solution_table import SolutionRow, SolutionWriter, TableWriter
-from gnss_integrity_nodes.formats.truth import read_truth
 from gnss_integrity_nodes.pipeline import Record, excerpt, smoothed, solve
 from gnss_integrity_nodes.problems import InputError, Skipped
 from gnss_integrity_nodes.simulation.faults import Injector, parse_fault
@@ -27,6 +26,7 @@ from gnss_integrity_nodes.solution import Solution
 Item = TypeVar("Item")
 
 _SMOOTHED = "smoothed (not causal)"
+_BAG_NAME = "solution.mcap"
 _WRITERS = {
     "solution.csv": TableWriter,
     "solution.pos": PosWriter,
@@ -46,6 +46,7 @@ def add_drive_arguments(parser: argparse.ArgumentParser) -> None:
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     add_drive_arguments(parser)
     options.add_method_option(parser)
+    parser.add_argument("--record", action="store_true", help=f"also write the results as a ROS 2 bag, {_BAG_NAME}")
 
 
 class Run:
@@ -60,7 +61,8 @@ class Run:
         self.skipped = Skipped()
         self.drive = Inputs(options.chosen_sources(arguments), self.skipped, self.estimator_settings.imu_time_offset_s)
         self.drive.require_input_for(self.estimator_settings.method)
-        self.history = History(read_truth(arguments.truth, self.skipped) if arguments.truth else None)
+        self.truth = self.drive.truth()
+        self.history = History(self.truth)
         self.sky_mask_deg = read_sky_mask(arguments.sky_mask, self.skipped) if arguments.sky_mask else None
         self.title = ", ".join(path.resolve().name for path in arguments.inputs)
         if self.drive.simulated:
@@ -84,7 +86,8 @@ class Run:
     def finish(self, solutions: Iterable[Solution]) -> int:
         """Consumes the solutions, replaces the results, prints the summary, and returns the exit status."""
         with staged(self.arguments.out, self.input_paths) as scratch:
-            self.record(solutions, {scratch / name: writer for name, writer in _WRITERS.items()})
+            files = {scratch / name: writer for name, writer in _WRITERS.items()}
+            self.record(solutions, files, scratch / _BAG_NAME if self.arguments.record else None)
             histories, result = {self.estimator_settings.method: self.history}, self.result()
             figures = {self.estimator_settings.method: result["metrics"]}
             if self._smoother:
@@ -97,20 +100,34 @@ class Run:
         self.print_notes()
         return 0
 
-    def record(self, solutions: Iterable[Solution], files: Mapping[Path, type[SolutionWriter]]) -> None:
+    def record(
+        self, solutions: Iterable[Solution], files: Mapping[Path, type[SolutionWriter]], bag_path: Path | None = None
+    ) -> None:
         """Streams the solutions into the files and the history."""
         with ExitStack() as stack:
+            if bag_path:
+                from gnss_integrity_nodes.formats.bags.writer import write_bag  # it loads slowly
+
+                bag = stack.enter_context(write_bag(bag_path, self.truth, simulated=self.drive.simulated))
             writers = [writer(stack.enter_context(create_text(path)), self.title) for path, writer in files.items()]
             for solution in with_progress(solutions, self.estimator_settings.method, self._progress):
                 row = SolutionRow.of(solution)
                 for writer in writers:
                     writer.add(row)
+                if bag_path:
+                    bag.add_solution(solution)
                 self.history.add(solution)
             for writer in writers:
                 writer.end()
         if not len(self.history):
             raise InputError(f"{self.title}: no epoch of observations")
-        self.history.require_overlap(str(self.arguments.truth))
+        try:
+            self.history.require_overlap(str(self.arguments.truth or "Nothing is scored"))
+        except InputError as error:
+            if self.arguments.truth:
+                raise
+            self.drive.notes.append(str(error))
+            self.history.truth = None
 
     def _smooth(self, estimator: Estimator, path: Path) -> History:
         history = History(self.history.truth)
@@ -136,6 +153,8 @@ class Run:
             "imu": str(arguments.imu) if arguments.imu else None,
             "base": [str(path) for path in arguments.base],
             "base_position_ecef_m": None if arguments.base_position is None else arguments.base_position.tolist(),
+            "topics": arguments.topic,
+            "found_in_inputs": [note.strip() for note in self.drive.notes],
             "simulated": self.drive.simulated,
             "start_s": arguments.start,
             "duration_s": arguments.duration,
@@ -161,7 +180,7 @@ class Run:
         """What a reader of the figures has to know about the input."""
         notes = ["The input is simulated: no receiver recorded it."] if self.drive.simulated else []
         notes += self.drive.notes + options.fault_notes(self.arguments, self.injector)
-        return notes + [f"Skipped in {source}: {count} {kind}" for (source, kind), count in self.skipped.counts.items()]
+        return notes + options.skipped_notes(self.skipped)
 
     def print_notes(self) -> None:
         print(*self.notes(), f"Results are in {self.arguments.out}", sep="\n")

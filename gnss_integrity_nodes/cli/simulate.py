@@ -5,28 +5,38 @@ import shlex
 
 from gnss_integrity_nodes.cli import options
 from gnss_integrity_nodes.formats.output_folder import staged
+from gnss_integrity_nodes.simulation import files
 from gnss_integrity_nodes.simulation.drive import SimulatedDrive
 from gnss_integrity_nodes.simulation.faults import Injector, parse_fault
-from gnss_integrity_nodes.simulation.files import NAVIGATION_NAME, OBSERVATION_NAME, TRUTH_NAME, write_drive
 
 HELP = "Write a simulated city drive as RINEX files, with its truth."
+
+_BASE_FOLDER = "base"  # apart, so that the drive's folder holds one receiver and can be given as a whole
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_out_option(parser)
     options.add_simulation_options(parser)
+    parser.add_argument("--imu", action="store_true", help="also write a MEMS IMU's samples, and wheel speed")
+    parser.add_argument("--base", action="store_true", help="also write a base station's observations")
     options.add_fault_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     drive = SimulatedDrive(options.chosen_simulation(vars(arguments)), arguments.seed)
     injector = Injector([parse_fault(text) for text in arguments.inject], arguments.seed)
-    with staged(arguments.out) as scratch:
-        write_drive(scratch, drive, injector.apply(drive), [f"injected {text}" for text in arguments.inject])
-    observations, navigation, truth = (
-        shlex.quote(str(arguments.out / name)) for name in (OBSERVATION_NAME, NAVIGATION_NAME, TRUTH_NAME)
-    )
+    out = arguments.out
+    with staged(out) as scratch:
+        files.write_drive(scratch, drive, injector.apply(drive), [f"injected {text}" for text in arguments.inject])
+        if arguments.imu:
+            files.write_imu(scratch, drive)
+        if arguments.base:
+            with staged(out / _BASE_FOLDER) as base_scratch:
+                files.write_base(base_scratch, drive)
+    words = [out / files.OBSERVATION_NAME, out / files.NAVIGATION_NAME, "--truth", out / files.TRUTH_NAME]
+    words += ["--imu", out / files.IMU_NAME] * arguments.imu
+    words += ["--base", out / _BASE_FOLDER / files.BASE_NAME] * arguments.base
     print(f"Simulated {drive.epoch_count} epochs: scene {drive.settings.scene}, errors {drive.settings.errors}.")
     print(*options.fault_notes(arguments, injector), "To solve them:", sep="\n")
-    print(f"  gnss-integrity solve {observations} {navigation} --truth {truth} --out results")
+    print(f"  gnss-integrity solve {shlex.join(map(str, words))} --out results")
     return 0

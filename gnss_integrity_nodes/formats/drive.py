@@ -1,12 +1,20 @@
 """A recorded drive: any mix of input files, as the one stream that a live receiver would have given."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
 from gnss_integrity_nodes.formats.gaps import Cadence
-from gnss_integrity_nodes.formats.readers import RECEIVER_LOG, Reader, Record, find_inputs, receiver_log_reader
+from gnss_integrity_nodes.formats.readers import (
+    BAG,
+    RECEIVER_LOG,
+    Reader,
+    Record,
+    bag_reader,
+    find_inputs,
+    receiver_log_reader,
+)
 from gnss_integrity_nodes.formats.receiver_logs import UnknownWeekError
 from gnss_integrity_nodes.formats.recordings import Recording, merged_steps
 from gnss_integrity_nodes.formats.text import Progress, Rehearsal
@@ -60,12 +68,17 @@ class Drive:
 
 
 def read_drive(
-    paths: Sequence[Path], skipped: Skipped, *, needs_navigation: bool = True, near: GpsTime | None = None
+    paths: Sequence[Path],
+    skipped: Skipped,
+    *,
+    needs_navigation: bool = True,
+    near: GpsTime | None = None,
+    topics: Collection[str] = (),
 ) -> Drive:
     """Recognises the inputs and checks that they belong together. A base station's files need no navigation data.
 
     `near` dates RTCM files: any time within three days of their start. Without it, one that does not give its own week
-    takes that of the other inputs.
+    takes that of the other inputs. `topics` choose among the receivers in a bag.
     """
     if not paths:
         raise InputError("no input files were given")
@@ -77,7 +90,8 @@ def read_drive(
         path, reader, is_retry = inputs.popleft()
         if reader is RECEIVER_LOG and (near or is_retry):
             reader = receiver_log_reader(near or _typical_time(recordings, navigation_files))
-        rehearsal = Rehearsal()
+        is_bag, rehearsal = reader is BAG, Rehearsal()
+        reader = bag_reader(topics) if is_bag else reader
         try:
             start = None if reader.navigation_only else _first_epoch_time(path, reader, rehearsal)
         except UnknownWeekError:
@@ -89,7 +103,11 @@ def read_drive(
             recordings.append(Recording(path, reader, start, max(path.stat().st_size, 1)))
             continue
         records = reader.read(path, skipped, Progress())
-        navigation_files[path] = [record for record in records if not isinstance(record, ObservationEpoch)]
+        navigation = [record for record in records if not isinstance(record, ObservationEpoch)]
+        if navigation or not is_bag:
+            navigation_files[path] = navigation
+        else:
+            complaint = complaint or "; a bag needs gnss/observations or ublox_msgs RXM-RAWX, or a RINEX file beside it"
         if rehearsal.first_damage:
             complaint = f" ({path}, {rehearsal.first_damage})"
     if not recordings:

@@ -18,10 +18,11 @@ import numpy as np
 from gnss_integrity_nodes.arrays import Bools, Floats, Ints, Names, Table
 from gnss_integrity_nodes.gnss.aiding import BaseEpoch
 from gnss_integrity_nodes.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, NavigationRecord
-from gnss_integrity_nodes.gnss.geodesy import near_the_ground
+from gnss_integrity_nodes.gnss.geodesy import geodetic_from_ecef, near_the_ground
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.receiver import ImuSample
 from gnss_integrity_nodes.gnss.time import SECONDS_PER_WEEK, GpsTime
+from gnss_integrity_nodes.solution import Estimate, Mode, Use
 
 Record = TypeVar("Record")
 
@@ -34,6 +35,7 @@ NAVIGATION_FIELDS: dict[type[NavigationRecord], str] = {
 _DTYPES: dict[Any, type] = {Floats: float, Ints: int, Bools: bool, Names: str}
 _RENAMED = {"switch": "switch_value"}  # a keyword in C
 _LAST_WEEK = 9999
+_SERVICES = {"G": "SERVICE_GPS", "R": "SERVICE_GLONASS", "C": "SERVICE_COMPASS", "E": "SERVICE_GALILEO"}
 
 
 class MessageError(ValueError):
@@ -59,7 +61,7 @@ def to_message(record: Any, message: Any) -> Any:
                 setattr(message, name, _flat(value, getattr(message, name)))
         elif get_origin(field.kind) is Mapping:
             setattr(message, f"{name}_names", list(value))
-            setattr(message, f"{name}_values", [float(number) for number in value.values()])
+            setattr(message, f"{name}_values", _flat(list(value.values()), getattr(message, f"{name}_values")))
         elif get_origin(field.kind) is tuple:
             setattr(message, name, _flat(np.array(value), getattr(message, name)))
         elif get_origin(field.kind) is Literal:
@@ -67,7 +69,7 @@ def to_message(record: Any, message: Any) -> Any:
         elif is_dataclass(field.kind):
             to_message(GpsTime(0, math.nan) if value is None else value, getattr(message, name))
         elif issubclass(field.kind, Enum):
-            setattr(message, name, _constant(message, name, value))
+            setattr(message, name, getattr(message, _constant(name, value)))
         else:
             setattr(message, name, field.kind(value))  # the C layer aborts on a NumPy scalar
     return message
@@ -87,7 +89,7 @@ def from_message(message: Any, kind: type[Record]) -> Record:
 def navigation_entries(ephemerides: Any) -> Iterator[tuple[Any, type[NavigationRecord]]]:
     """Each entry of an Ephemerides message, with the record that `from_message` makes of it."""
     for kind, name in NAVIGATION_FIELDS.items():
-        for entry in getattr(ephemerides, name):
+        for entry in getattr(ephemerides, name, ()):
             yield entry, kind
 
 
@@ -113,6 +115,28 @@ def fill_imu(sample: ImuSample, imu: Any) -> Any:
     return imu
 
 
+def fill_fix(position_ecef_m: Floats | None, fix: Any) -> Any:
+    """With no position, status -1 and NaN: robot_localization would take the default status, -2, as good."""
+    fix.status.status, fix.latitude, fix.longitude, fix.altitude = fix.status.STATUS_NO_FIX, *[math.nan] * 3
+    if position_ecef_m is not None:
+        latitude_rad, longitude_rad, fix.altitude = geodetic_from_ecef(position_ecef_m)
+        fix.latitude, fix.longitude = math.degrees(latitude_rad), math.degrees(longitude_rad)
+        fix.status.status = fix.status.STATUS_FIX
+    return fix
+
+
+def fill_full_fix(estimate: Estimate, fix: Any) -> Any:
+    fill_fix(estimate.position_ecef_m, fix)
+    fix.position_covariance = estimate.position_covariance_enu_m2.flatten()
+    fix.position_covariance_type = fix.COVARIANCE_TYPE_KNOWN
+    if estimate.mode in (Mode.DIFFERENTIAL, Mode.RTK_FLOAT, Mode.RTK_FIXED):
+        fix.status.status = fix.status.STATUS_GBAS_FIX
+    used = estimate.signals.satellite[np.isin(estimate.signals.use, (Use.USED, Use.READMITTED))]
+    systems = _SERVICES.keys() & {name[:1] for name in used}
+    fix.status.service = sum(getattr(fix.status, _SERVICES[system]) for system in systems)
+    return fix
+
+
 def forward_speed_mps(message: Any) -> float:
     """Of a twist, with or without a stamp and a covariance, or of an odometry."""
     while hasattr(message, "twist"):
@@ -124,6 +148,13 @@ def forward_speed_mps(message: Any) -> float:
 
 def nanoseconds_of(stamp: Any) -> int:
     return int(stamp.sec * 10**9 + stamp.nanosec)
+
+
+def set_stamp(stamp: Any, time_ns: int) -> Any:
+    """Times beyond the range of a ROS stamp are held at its ends."""
+    seconds, stamp.nanosec = divmod(time_ns, 10**9)
+    stamp.sec = min(max(seconds, 0), 2**31 - 1)
+    return stamp
 
 
 @cache
@@ -156,8 +187,8 @@ def _has(message: Any, field: _Field) -> bool:
     return hasattr(message, field.wire_name) or hasattr(message, f"{field.wire_name}_names")
 
 
-def _constant(message: Any, name: str, member: Enum | None) -> int:
-    return int(getattr(message, f"{name}_{'NONE' if member is None else member.name}".upper()))
+def _constant(name: str, member: Enum | None) -> str:
+    return f"{name}_{'NONE' if member is None else member.name}".upper()
 
 
 def _value(message: Any, field: _Field) -> Any:
@@ -179,7 +210,7 @@ def _value(message: Any, field: _Field) -> Any:
         return None if field.optional and math.isnan(value.tow_s) else from_message(value, field.kind)  # type: ignore[arg-type]
     if issubclass(field.kind, Enum):
         for member in [*field.kind, *([None] if field.optional else [])]:
-            if _constant(message, name, member) == value:
+            if getattr(message, _constant(name, member), None) == value:  # an older bag has fewer constants
                 return member
         raise MessageError(f"{name} is {value}, which is none of its constants")
     return value

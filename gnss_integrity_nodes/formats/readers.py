@@ -1,11 +1,13 @@
 """The table of input formats, and the recognition of files by their content."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
+from gnss_integrity_nodes.formats.bags.observations import read_bag
+from gnss_integrity_nodes.formats.bags.storage import is_bag
 from gnss_integrity_nodes.formats.ranges_table import is_ranges_table, read_ranges_table
 from gnss_integrity_nodes.formats.receiver_logs import decoder_for, read_receiver_log
 from gnss_integrity_nodes.formats.rinex.header import file_kind
@@ -36,10 +38,16 @@ def receiver_log_reader(near: GpsTime | None = None) -> Reader:
     return Reader("UBX, NovAtel or RTCM 3 log", lambda _, head: decoder_for(head) is not None, read)
 
 
-RECEIVER_LOG = receiver_log_reader()
+def bag_reader(topics: Collection[str] = ()) -> Reader:
+    """`topics` choose among several receivers."""
+    return Reader("ROS bag", is_bag, partial(read_bag, chosen=topics))
+
+
+RECEIVER_LOG, BAG = receiver_log_reader(), bag_reader()
 
 # The first that recognises a file reads it, so formats with a fixed start come before those found by their frames.
 READERS = [
+    BAG,
     Reader("RINEX observations", lambda _, head: file_kind(head_lines(head)) == "O", read_observations),
     Reader(
         "RINEX navigation",

@@ -1,16 +1,18 @@
-"""Reads a reference trajectory: UrbanNav's text, a table with known columns, an RTKLIB solution or a SPAN log."""
+"""Reads a reference trajectory: UrbanNav's text, a table, an RTKLIB solution, a SPAN log or a bag."""
 
 import math
 import re
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from gnss_integrity_nodes.arrays import Floats
+from gnss_integrity_nodes.formats.bags.sensors import read_bag_points
+from gnss_integrity_nodes.formats.bags.storage import is_bag, open_bag
 from gnss_integrity_nodes.formats.novatel.decoder import NovatelDecoder
 from gnss_integrity_nodes.formats.receiver_logs import decoder_for, read_records
 from gnss_integrity_nodes.formats.rinex.header import from_utc, parse_time
@@ -86,11 +88,18 @@ class Truth:
         return None
 
 
-def read_truth(path: Path, skipped: Skipped) -> Truth:
-    """Heights are taken as ellipsoidal, once any undulation column is added. Rows may come in any order."""
+def read_truth(path: Path, skipped: Skipped, topics: Collection[str] = ()) -> Truth:
+    """Heights are taken as ellipsoidal, once any undulation column is added. `topics` choose within a bag."""
+    if is_bag(path):
+        return truth_of(read_bag_points(open_bag(path), topics, skipped), path, skipped)
     read_points = _table_points if decoder_for(read_head(path)) is None else _ins_points
+    return truth_of(read_points(path, skipped), path, skipped)
+
+
+def truth_of(points: Iterable[tuple[GpsTime, Floats | None]], path: Path, skipped: Skipped) -> Truth:
+    """The points may come in any order."""
     positions: dict[GpsTime, Floats] = {}
-    for time, position_m in read_points(path, skipped):
+    for time, position_m in points:
         if position_m is None:
             skipped.unsupported(str(path), "rows without a position")
         elif positions.setdefault(time, position_m) is not position_m:

@@ -1,16 +1,17 @@
-"""A drive through the three nodes, each in its own process, with the solutions collected from their topics."""
+"""A drive through the nodes, each in its own process, with the solutions collected from their topics."""
 
 import math
 import os
 import subprocess
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.gnss.time import GpsTime
+from gnss_integrity_nodes.inertial.settings import InertialSettings
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.nodes import topics
 from gnss_integrity_nodes.nodes.conversion import from_message
@@ -31,7 +32,7 @@ class Collector:
         self._estimates: deque[Estimate] = deque()
         self._protections: deque[Protection] = deque()
         self._monitor_heard = False
-        self._estimate_subscribers = 0
+        self._subscribers: Counter[str] = Counter()  # of each node's results
         for topic, callback in (
             (topics.ESTIMATE, lambda message: self._estimates.append(from_message(message, Estimate))),
             (topics.PROTECTION_LEVEL, self._on_protection_level),
@@ -45,12 +46,19 @@ class Collector:
         replay: ReplaySettings,
         estimator: EstimatorSettings,
         integrity: IntegritySettings,
+        *,
+        with_imu: bool = False,
     ) -> Iterator[Solution]:
         """One for each of the drive's epochs. One that was dropped under overload has no position."""
         self._start("estimator", asdict(estimator))
         self._start("integrity_monitor", asdict(integrity))
-        # Topics are volatile, so the first epoch must wait until the monitor and this process both listen.
-        self._wait(lambda: self._monitor_heard and self._estimate_subscribers >= 2, "the nodes to find each other")
+        if with_imu:
+            self._start(
+                "imu_mechanization", {name: getattr(estimator, name) for name in InertialSettings.declarations()}
+            )
+        # Topics are volatile, so the first epoch must wait until the other nodes and this process all listen.
+        listeners = Counter(estimator=2 + with_imu, imu_mechanization=with_imu)
+        self._wait(lambda: self._monitor_heard and self._subscribers >= listeners, "the nodes to find each other")
         self._start("replay", asdict(replace(replay, at_end="wait", publish_clock=False, result_timeout_s=math.inf)))
         previous = None
         for now in epoch_times:
@@ -96,5 +104,8 @@ class Collector:
 
     def _on_diagnostics(self, message: Any) -> None:
         for status in message.status:
-            if f"/{status.name}" == f"{self._graph.namespace}/estimator":
-                self._estimate_subscribers = int({each.key: each.value for each in status.values}["subscribers"])
+            namespace, _, name = f"/{status.name}".rpartition("/")
+            if namespace == self._graph.namespace:
+                self._subscribers[name] = next(
+                    (int(each.value) for each in status.values if each.key == "subscribers"), 0
+                )

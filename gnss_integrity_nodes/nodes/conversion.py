@@ -6,16 +6,14 @@ from typing import Any
 from builtin_interfaces.msg import Time
 from std_msgs.msg import Header
 
-from gnss_integrity_nodes.formats.messages import MessageError, from_message, nanoseconds_of, to_message
+from gnss_integrity_nodes.formats.messages import MessageError, from_message, nanoseconds_of, set_stamp, to_message
 from gnss_integrity_nodes.gnss.time import GpsTime
 
 __all__ = ["MessageError", "from_message", "header_of", "nanoseconds_of", "stamp_of", "to_message", "xyz"]
 
 
 def stamp_of(time_ns: int) -> Time:
-    """Times beyond the range of a ROS stamp are held at its ends."""
-    seconds, nanoseconds = divmod(time_ns, 10**9)
-    return Time(sec=min(max(seconds, 0), 2**31 - 1), nanosec=nanoseconds)
+    return set_stamp(Time(), time_ns)
 
 
 def header_of(time: GpsTime, frame_id: str) -> Header:

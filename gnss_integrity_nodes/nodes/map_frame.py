@@ -3,23 +3,17 @@
 import math
 from typing import Any
 
-from sensor_msgs.msg import NavSatFix, NavSatStatus
+from sensor_msgs.msg import NavSatFix
 
 from gnss_integrity_nodes.arrays import Floats
-from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic, geodetic_from_ecef, rotation_enu_ecef_at
+from gnss_integrity_nodes.formats.messages import fill_fix
+from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic, rotation_enu_ecef_at
 from gnss_integrity_nodes.nodes import topics
 from gnss_integrity_nodes.nodes.base import Node
 
 
 def fix_of(header: Any, position_ecef_m: Floats | None) -> NavSatFix:
-    """With no position, status -1 and NaN: robot_localization would take the default status, -2, as good."""
-    fix = NavSatFix(header=header, latitude=math.nan, longitude=math.nan, altitude=math.nan)
-    fix.status.status = NavSatStatus.STATUS_NO_FIX
-    if position_ecef_m is not None:
-        latitude_rad, longitude_rad, fix.altitude = geodetic_from_ecef(position_ecef_m)
-        fix.latitude, fix.longitude = math.degrees(latitude_rad), math.degrees(longitude_rad)
-        fix.status.status = NavSatStatus.STATUS_FIX
-    return fix
+    return fill_fix(position_ecef_m, NavSatFix(header=header))
 
 
 def position_of(fix: NavSatFix) -> Floats | None:

@@ -10,14 +10,17 @@ from rclpy.duration import Duration
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import SetBool
 
-from gnss_integrity_nodes.formats.drive import read_drive
-from gnss_integrity_nodes.formats.truth import read_truth
+from gnss_integrity_nodes.formats.base_position import parse_base_position
+from gnss_integrity_nodes.formats.inputs import Inputs, Sources
+from gnss_integrity_nodes.formats.source_messages import SensorRecord, timeline
+from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.nodes import topics
 from gnss_integrity_nodes.nodes.base import OK, Health, Node, run_node
 from gnss_integrity_nodes.nodes.conversion import header_of, stamp_of
 from gnss_integrity_nodes.nodes.map_frame import fix_of
+from gnss_integrity_nodes.nodes.replay_sensors import SensorPlayer
 from gnss_integrity_nodes.nodes.settings import ReplaySettings, SourceSettings
 from gnss_integrity_nodes.nodes.source import SourcePublisher
 from gnss_integrity_nodes.pipeline import excerpt
@@ -25,6 +28,7 @@ from gnss_integrity_nodes.problems import InputError, Skipped
 from gnss_integrity_nodes.simulation.faults import Injector, parse_fault
 
 _CLOCK_TICK_S = 0.02
+_LOOP_S = 1.0  # a larger step back is the start of the next round, which begins this much later
 _LONGEST_CATCH_UP_S = 0.1  # after a stall, a burst of epochs would overflow the estimator's queue
 
 
@@ -40,15 +44,17 @@ class ReplayNode(Node):
         if not self._replay.inputs:
             raise InputError("inputs is empty; it takes the drive's files")
         self._open()
-        self._truth = read_truth(Path(self._replay.truth), Skipped()) if self._replay.truth else None
+        self._truth = self._drive.truth()
         self._frame_id = self.settings(SourceSettings).frame_id
         self._source = SourcePublisher(self, self._frame_id)
+        self._sensors = SensorPlayer(self, self._drive, self._replay, self._frame_id)
         self._truths = self.publisher(topics.TRUTH)
         self._clock_ticks = self.publisher(topics.CLOCK) if self._replay.publish_clock else None
         self._paused = self._replay.paused
         self._state = "waiting for the estimator" if self._replay.rate else "waiting for the estimator and the monitor"
         self._epochs = 0
         self._played: tuple[GpsTime, float] | None = None  # the last record's time, and when it was due
+        self._ticked: GpsTime | None = None
         self._monitor_heard = False
         self._awaited: GpsTime | None = None
         if not self._replay.rate:
@@ -70,16 +76,21 @@ class ReplayNode(Node):
     def _open(self) -> None:
         self._skipped = Skipped()
         self._injector = Injector([parse_fault(text) for text in self._replay.inject], self._replay.seed)
-        self._drive = read_drive([Path(name) for name in self._replay.inputs], self._skipped)
+        self._drive = Inputs(_sources(self._replay), self._skipped, self._replay.imu_time_offset_s)
 
     def _play(self) -> Iterator[float]:
         while not (self._source.has_subscriber() and (self._replay.rate or self._monitor_heard)):
             yield _CLOCK_TICK_S
+        self._state = "waiting for the sensors' subscribers"
+        yield from self._sensors.wait_for_subscribers()
         self._state = "playing"
+        while self._paused:
+            yield math.inf
         yield from self._play_once()
         while self._replay.at_end == "loop" and self._epochs:
             self._open()
             self._source.restart()
+            self._sensors.restart()
             yield from self._play_once()
         self._state = "finished"
         self.report()
@@ -87,16 +98,30 @@ class ReplayNode(Node):
         self.finished = self._replay.at_end != "wait"
 
     def _play_once(self) -> Iterator[float]:
-        for record in excerpt(self._injector.apply(self._drive), self._replay.start_s, self._replay.duration_s):
-            if isinstance(record, ObservationEpoch):
-                yield from self._wait_for_turn(record.time)
-                self._publish_epoch(record)
-            else:
+        records = excerpt(self._injector.apply(self._drive), self._replay.start_s, self._replay.duration_s)
+        begun = False
+        for due, record in timeline(records, self._replay.imu_time_offset_s):
+            if isinstance(record, NavigationRecord):
                 self._source.add_navigation(record)
+            elif isinstance(record, SensorRecord):
+                # An IMU may have run for minutes before the first epoch, which nobody wants to sit through.
+                paced = begun and self._replay.rate
+                yield from self._wait_for_turn(due) if paced else self._wait_for_result()
+                self._sensors.publish(record, due)
+                if self._sensors.is_far_ahead and not paced:
+                    yield from self._sensors.wait_for_increments()
+            elif isinstance(record, ObservationEpoch):
+                begun = True
+                yield from self._wait_for_turn(due)
+                if not self._replay.rate:
+                    yield from self._sensors.wait_for_increments()
+                self._publish_epoch(record)
         yield from self._wait_for_result()
 
     def _publish_epoch(self, epoch: ObservationEpoch) -> None:
-        self._source.publish(epoch)
+        self._tick(epoch.time)
+        aiding_messages = self._sensors.take_count()
+        self._source.publish(epoch, aiding_messages=0 if self._replay.rate else aiding_messages)
         self._epochs += 1
         self._awaited = None if self._replay.rate else epoch.time
         if self._truth is not None and (position_ecef_m := self._truth.position_ecef_m(epoch.time)) is not None:
@@ -109,7 +134,7 @@ class ReplayNode(Node):
         rate, due_s = self._replay.rate, time.monotonic()
         if rate and self._played:
             step_s = record_time - self._played[0]
-            due_s = self._played[1] + (step_s if step_s >= 0 else 1.0) / rate
+            due_s = self._played[1] + (max(step_s, 0.0) if step_s > -_LOOP_S else _LOOP_S) / rate
         while self._paused or time.monotonic() < due_s:
             before_s = time.monotonic()
             if self._paused:
@@ -119,7 +144,8 @@ class ReplayNode(Node):
                 self._tick(record_time + (before_s - due_s) * rate)
                 yield min(due_s - before_s, _CLOCK_TICK_S)
         self._played = record_time, max(due_s, time.monotonic() - _LONGEST_CATCH_UP_S)
-        self._tick(record_time)
+        if self._ticked is None or abs(record_time - self._ticked) >= _CLOCK_TICK_S:
+            self._tick(record_time)
 
     def _wait_for_result(self) -> Iterator[float]:
         deadline_s = time.monotonic() + self._replay.result_timeout_s
@@ -130,6 +156,9 @@ class ReplayNode(Node):
             yield math.inf
 
     def _tick(self, now: GpsTime) -> None:
+        if self._ticked is not None and -_LOOP_S < now - self._ticked <= 0:
+            return  # every node would take the least step back for a jump
+        self._ticked = now
         if self._clock_ticks:
             self._clock_ticks.publish(Clock(clock=stamp_of(now.unix_ns())))
 
@@ -142,6 +171,18 @@ class ReplayNode(Node):
         self._paused = request.data
         response.success, response.message = True, self.health().text
         return response
+
+
+def _sources(replay: ReplaySettings) -> Sources:
+    return Sources(
+        [Path(name) for name in replay.inputs],
+        Path(replay.imu) if replay.imu else None,
+        [Path(name) for name in replay.base],
+        parse_base_position(",".join(replay.base_position)) if replay.base_position else None,
+        replay.gps_week or None,
+        Path(replay.truth) if replay.truth else None,
+        replay.topics,
+    )
 
 
 def main() -> int:

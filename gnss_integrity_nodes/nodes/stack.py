@@ -13,10 +13,11 @@ from geometry_msgs.msg import (
 )
 from nav_msgs.msg import Odometry
 from scipy.spatial.transform import Rotation
-from sensor_msgs.msg import NavSatFix, NavSatStatus, TimeReference
+from sensor_msgs.msg import NavSatFix, TimeReference
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
+from gnss_integrity_nodes.formats.messages import fill_full_fix
 from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic
 from gnss_integrity_nodes.nodes import topics
 from gnss_integrity_nodes.nodes.base import Node
@@ -24,15 +25,7 @@ from gnss_integrity_nodes.nodes.conversion import stamp_of, xyz
 from gnss_integrity_nodes.nodes.map_frame import MapFrame, fix_of, position_of
 from gnss_integrity_nodes.nodes.settings import StackSettings
 from gnss_integrity_nodes.nodes.vehicle import Vehicle, VehicleState
-from gnss_integrity_nodes.solution import Estimate, Mode, Status, Use
-
-_SERVICES = {
-    "G": NavSatStatus.SERVICE_GPS,
-    "R": NavSatStatus.SERVICE_GLONASS,
-    "C": NavSatStatus.SERVICE_COMPASS,
-    "E": NavSatStatus.SERVICE_GALILEO,
-}
-_WITH_A_BASE = (Mode.DIFFERENTIAL, Mode.RTK_FLOAT, Mode.RTK_FIXED)
+from gnss_integrity_nodes.solution import Estimate, Status
 
 
 class StackOutputs:
@@ -62,7 +55,7 @@ class StackOutputs:
         if status is Status.NO_SOLUTION:
             self.publish_no_fix(header)
             return
-        fix = _full_fix(header, estimate)
+        fix = fill_full_fix(estimate, NavSatFix(header=header))
         self._fixes.publish(fix)
         self._available_fixes.publish(fix if status is Status.AVAILABLE else fix_of(header, None))
         self._times.publish(TimeReference(header=header, time_ref=stamp_of(estimate.time.unix_ns()), source="gnss"))
@@ -106,14 +99,3 @@ class StackOutputs:
             transform.transform.translation = xyz(Vector3, (position.x, position.y, position.z))
             transform.transform.rotation = odometry.pose.pose.orientation
             self._transforms.publish(TFMessage(transforms=[transform]))
-
-
-def _full_fix(header: Header, estimate: Estimate) -> NavSatFix:
-    fix = fix_of(header, estimate.position_ecef_m)
-    fix.position_covariance = estimate.position_covariance_enu_m2.flatten()
-    fix.position_covariance_type = NavSatFix.COVARIANCE_TYPE_KNOWN
-    if estimate.mode in _WITH_A_BASE:
-        fix.status.status = NavSatStatus.STATUS_GBAS_FIX
-    used = estimate.signals.satellite[np.isin(estimate.signals.use, (Use.USED, Use.READMITTED))]
-    fix.status.service = sum(_SERVICES.get(system, 0) for system in {name[:1] for name in used})
-    return fix

@@ -13,10 +13,13 @@ from gnss_integrity_nodes.formats.rinex.writer import ObservationWriter, write_n
 from gnss_integrity_nodes.gnss.ephemeris import Ephemeris, Klobuchar, NavigationRecord
 from gnss_integrity_nodes.gnss.geodesy import geodetic_from_ecef
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
+from gnss_integrity_nodes.simulation.base import SimulatedBase
 from gnss_integrity_nodes.simulation.drive import SimulatedDrive
+from gnss_integrity_nodes.simulation.imu import ERROR_FREE, MEMS, simulate_imu, simulate_wheel_speed
 from gnss_integrity_nodes.simulation.space import SIGNALS
 
 OBSERVATION_NAME, NAVIGATION_NAME, TRUTH_NAME = "simulated.obs", "simulated.nav", "truth.csv"
+IMU_NAME, BASE_NAME = "imu.csv", "base.obs"
 
 
 def write_drive(
@@ -27,8 +30,7 @@ def write_drive(
 ) -> None:
     """`records` are the drive's own, perhaps with faults, which `notes` then name."""
     settings = drive.settings
-    comments = [SIMULATED, f"seed={drive.seed}"]
-    comments += [*(f"{name}={value}" for name, value in asdict(settings).items()), *notes]
+    comments = [*_comments(drive), *notes]
     signals = {system: names[: settings.frequencies] for system, names in SIGNALS.items() if system in settings.systems}
     ephemerides: list[Ephemeris] = []
     ionosphere: list[Klobuchar] = []
@@ -46,6 +48,39 @@ def write_drive(
     with create_text(folder / NAVIGATION_NAME) as file:
         write_navigation(file, ephemerides, ionosphere, comments)
     _write_truth(folder / TRUTH_NAME, drive)
+
+
+def write_imu(folder: Path, drive: SimulatedDrive) -> None:
+    """A MEMS IMU at the antenna, in the vehicle's axes, and the wheel speed in the rows that have one."""
+    errors = ERROR_FREE if drive.settings.errors == "none" else MEMS
+    speeds = simulate_wheel_speed(drive, errors)
+    speed = next(speeds, None)
+    with create_text(folder / IMU_NAME) as file:
+        file.write(f"# {SIMULATED}\n")
+        file.write("gps_week,gps_tow,accel_x_mps2,accel_y_mps2,accel_z_mps2,")
+        file.write("gyro_x_radps,gyro_y_radps,gyro_z_radps,wheel_speed_mps\n")
+        for sample in simulate_imu(drive, errors):
+            readings = (f"{value:.9f}" for value in (*sample.specific_force_body_mps2, *sample.angular_rate_body_radps))
+            speed_text = ""
+            if speed and speed.time - sample.time < 1e-6:
+                speed_text, speed = f"{speed.forward_mps:.4f}", next(speeds, None)
+            file.write(f"{sample.time.week},{sample.time.tow_s:.6f},{','.join(readings)},{speed_text}\n")
+
+
+def write_base(folder: Path, drive: SimulatedDrive) -> None:
+    """With its true position in the header."""
+    base, channels = SimulatedBase(drive), drive.space.glonass_channels
+    signals = {system: names for system, names in SIGNALS.items() if system in drive.settings.systems}
+    with create_text(folder / BASE_NAME) as file:
+        writer = ObservationWriter(
+            file, signals, channels, drive.start, 1.0, "SIMULATED BASE", _comments(drive), base.position_ecef_m.tolist()
+        )
+        for epoch in base:
+            writer.add(epoch.observations)
+
+
+def _comments(drive: SimulatedDrive) -> list[str]:
+    return [SIMULATED, f"seed={drive.seed}", *(f"{name}={value}" for name, value in asdict(drive.settings).items())]
 
 
 def _write_truth(path: Path, drive: SimulatedDrive) -> None:

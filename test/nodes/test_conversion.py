@@ -6,11 +6,12 @@ import pytest
 from gnss_integrity import msg
 from rclpy.serialization import deserialize_message, serialize_message
 
+from gnss_integrity_nodes.formats.messages import navigation_entries
 from gnss_integrity_nodes.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.nodes.conversion import MessageError, from_message, to_message
-from gnss_integrity_nodes.nodes.source import SourceMessages, navigation_entries
+from gnss_integrity_nodes.nodes.source import SourceMessages
 from gnss_integrity_nodes.solution import Bound, Estimate, Hypotheses, Mode, Protection, Status, Use
 
 TIME = GpsTime(2158, 95593.001)

@@ -26,16 +26,17 @@ class ObservationWriter:
         interval_s: float,
         marker: str,
         comments: Sequence[str],
+        position_ecef_m: Sequence[float] = (0.0, 0.0, 0.0),
     ) -> None:
         self._file, self._signals = file, signals
         lines = [
             *_opening("OBSERVATION DATA", first_time, comments),
             (marker, "MARKER NAME"),
-            ("GROUND_CRAFT", "MARKER TYPE"),
+            ("GEODETIC" if any(position_ecef_m) else "GROUND_CRAFT", "MARKER TYPE"),
             ("", "OBSERVER / AGENCY"),
             ("", "REC # / TYPE / VERS"),
             ("", "ANT # / TYPE"),
-            (f"{0:14.4f}" * 3, "APPROX POSITION XYZ"),
+            ("".join(f"{value_m:14.4f}" for value_m in position_ecef_m), "APPROX POSITION XYZ"),
             (f"{0:14.4f}" * 3, "ANTENNA: DELTA H/E/N"),
         ]
         for system, names in signals.items():
