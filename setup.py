@@ -38,6 +38,7 @@ setup(
     ],
     extras_require={
         "dask": ["distributed"],
+        "fuzz": ["atheris"],
         "hatanaka": [HATANAKA],
         "test": [
             "hypothesis",
