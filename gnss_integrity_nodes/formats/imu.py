@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -13,7 +14,9 @@ from gnss_integrity_nodes.formats.tables import (
     Row,
     TableLayout,
     checked_time,
+    decimal_mark_of,
     find_layout,
+    parse_number,
     read_table,
     split_cells,
 )
@@ -137,15 +140,15 @@ def rising(rows: Iterator[list[_Measured]], source: str, skipped: Skipped) -> It
 def _layout(path: Path, lines: list[str]) -> TableLayout:
     if layout := find_layout(lines, _NAMES, *({name.format(axis)} for name in _FORCES | _RATES for axis in "xy")):
         return layout
-    for index, line in enumerate(lines[:10]):
-        for delimiter in DELIMITERS:
-            cells = split_cells(line.strip().rstrip(delimiter), delimiter)
-            if (
-                len(cells) == _UNNAMED_WIDTH
-                and cells[0].strip()[:10].isdigit()
-                and cells[0].strip()[10:11] in (".", ",")
-            ):
-                return TableLayout({name: i for i, name in enumerate(_UNNAMED)}, _UNNAMED_WIDTH, delimiter, index)
+    for delimiter in DELIMITERS:
+        rows = {index: split_cells(line.strip().rstrip(delimiter), delimiter) for index, line in enumerate(lines[:10])}
+        rows = {index: cells for index, cells in rows.items() if len(cells) == _UNNAMED_WIDTH}
+        decimal_mark = decimal_mark_of(lines[:10], delimiter)
+        for cells in rows.values():
+            with suppress(ValueError):
+                if 1e9 < parse_number(cells[0], decimal_mark) < _UNIX_S[1]:
+                    columns = {name: index for index, name in enumerate(_UNNAMED)}
+                    return TableLayout(columns, _UNNAMED_WIDTH, delimiter, min(rows))
     raise InputError(
         f"{path}: this is not a table of IMU samples; its header must name "
         "gps_week, gps_tow, accel_x_mps2 to accel_z_mps2, and gyro_x_radps to gyro_z_radps"

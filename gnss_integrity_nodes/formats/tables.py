@@ -23,10 +23,12 @@ DELIMITERS = ("\t", ";", "|", ",", " ")
 COMMAS_OR_SPACES = ", "
 
 _GROUPED = {
-    ".": re.compile(r"[-+]?\d{1,3}([, ']\d{3})+(\.\d*)?"),
-    ",": re.compile(r"[-+]?\d{1,3}([. ']\d{3})+(,\d*)?"),
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}([. ']\d{3})+(,\d*)?"),
 }
 _TYPOGRAPHY = str.maketrans("\u2212\u2019", "-'")
+# Empty, a comment, a code fence or units. A spreadsheet's error, or an accountant's minus, does start a row.
+_NO_ROW = re.compile(r"$|%|```|#(?!N/A|[A-Z/0]+[!?]|##+[,;\t])|\((?!\d)")
 _MISSING = ("", "na", "n/a", "#n/a", "null", "none", "-")
 
 _Item = TypeVar("_Item")
@@ -126,12 +128,12 @@ def _plain(name: str) -> str:
 
 
 def decimal_mark_of(lines: Sequence[str], delimiter: str) -> str:
-    """The mark that more cells have where it cannot part thousands."""
+    """The mark that more cells have where it cannot part thousands, or else the one that more cells have at all."""
     cells = [cell.strip() for line in lines for cell in split_cells(line, delimiter)]
 
-    def votes(mark: str, other: str) -> int:
-        decimal = re.compile(rf"[{mark}]\d+([eE][-+]?\d+)?$")
-        return sum(bool(decimal.search(cell)) and not _GROUPED[other].fullmatch(cell) for cell in cells)
+    def votes(mark: str, other: str) -> tuple[int, int]:
+        decimals = list(filter(re.compile(rf"[{mark}]\d+([eE][-+]?\d+)?$").search, cells))
+        return sum(not _GROUPED[other].fullmatch(cell) for cell in decimals), len(decimals)
 
     return "," if votes(",", ".") > votes(".", ",") else "."
 
@@ -156,7 +158,7 @@ def read_table(
         header_lines, filler = set(head[: layout.first_row]), f' \t"{layout.delimiter}'
         early_faults: list[tuple[str, str]] | None = []  # held back until a row shows that the table is readable
         for number, line in enumerate(chain(rows, text), layout.first_row + 1):
-            if line.lstrip(filler)[:1] in "#%(" or line in header_lines:
+            if _NO_ROW.match(line.lstrip(filler)) or line in header_lines:
                 continue
             try:
                 cells = split_cells(line, layout.delimiter)

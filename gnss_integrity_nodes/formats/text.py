@@ -11,11 +11,10 @@ from itertools import chain
 from pathlib import Path
 from typing import IO, Any, BinaryIO
 
+from gnss_integrity_nodes.formats.archives import ZIP_MAGIC, check_ratio, copy_only_member, holds_several, unpacked
 from gnss_integrity_nodes.problems import InputError, Skipped
 
 MAX_LINE_CHARACTERS = 65_536
-MAX_DECOMPRESSION_RATIO = 200  # real files stay under 20
-_ALWAYS_ALLOWED_BYTES = 8 << 20
 _MAX_NESTING = 3
 _CHUNK_BYTES = 1 << 16
 
@@ -42,6 +41,8 @@ def open_binary(path: Path, skipped: Skipped | None = None, progress: Progress |
     """
     with ExitStack() as stack:
         with _reported(path):
+            if not path.exists():
+                path = unpacked(path)
             if path.exists() and not path.is_file():
                 raise InputError(f"{path}: this is {'a folder' if path.is_dir() else 'a device or pipe'}, not a file")
             file = stack.enter_context(path.open("rb"))
@@ -81,7 +82,9 @@ def open_text(path: Path, skipped: Skipped | None = None, progress: Progress | N
 
 
 def read_head(path: Path) -> bytes:
-    """The start of the unpacked content, by which a format is recognised."""
+    """The start of the unpacked content, by which a format is recognised. A zip of several files has none."""
+    if holds_several(path):
+        return b""
     with open_binary(path, Rehearsal()) as stream:
         return stream.read(_CHUNK_BYTES)
 
@@ -143,11 +146,6 @@ def _reported(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
 
 
-def _check_ratio(path: Path, unpacked_bytes: int) -> None:
-    if unpacked_bytes > _ALWAYS_ALLOWED_BYTES and unpacked_bytes > MAX_DECOMPRESSION_RATIO * path.stat().st_size:
-        raise InputError(f"{path}: it unpacks to over the limit of {MAX_DECOMPRESSION_RATIO} times its size")
-
-
 class _Guarded(io.RawIOBase):
     """Holds a stream to the decompression limit, and turns its failures into the project's."""
 
@@ -169,7 +167,7 @@ class _Guarded(io.RawIOBase):
                 _cut_short(self._path, self._skipped, f"unpacked byte {self._count}", "the archive is cut short")
                 chunk, self._read = b"", lambda count: b""
             self._count += len(chunk)
-            _check_ratio(self._path, self._count)
+            check_ratio(self._path, self._count)
         buffer[: len(chunk)] = chunk
         return len(chunk)
 
@@ -195,11 +193,11 @@ def _unwrapped(path: Path, stream: io.BufferedReader, stack: ExitStack) -> Any:
         import ncompress
 
         return _spooled(path, partial(ncompress.decompress, stream), stack)
-    if magic == b"PK\x03\x04":
+    if magic == ZIP_MAGIC:
         import shutil
 
         archive = stream if stream.seekable() else _spooled(path, partial(shutil.copyfileobj, stream), stack)
-        return _spooled(path, partial(_copy_zip_member, path, archive), stack)
+        return _spooled(path, partial(copy_only_member, path, archive), stack)
     return None
 
 
@@ -211,28 +209,12 @@ def _spooled(path: Path, unpack: Callable[[Any], object], stack: ExitStack) -> I
 
     class Limited(io.RawIOBase):
         def write(self, chunk: Any) -> int:
-            _check_ratio(path, spool.tell() + len(chunk))
+            check_ratio(path, spool.tell() + len(chunk))
             return spool.write(chunk)
 
     unpack(Limited())
     spool.seek(0)
     return spool
-
-
-def _copy_zip_member(path: Path, stream: IO[bytes], output: IO[bytes]) -> None:
-    import lzma
-    import shutil
-    import zipfile
-
-    try:
-        with zipfile.ZipFile(stream) as archive:
-            names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX/" not in name]
-            if len(names) != 1:
-                raise InputError(f"{path}: the archive holds {len(names)} files; unpack it and give the folder")
-            with archive.open(names[0]) as member:
-                shutil.copyfileobj(member, output)
-    except (zipfile.BadZipFile, lzma.LZMAError) as error:
-        raise InputError(f"{path}: the zip archive is damaged or cut short: {error}") from None
 
 
 @contextmanager

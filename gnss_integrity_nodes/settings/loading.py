@@ -6,6 +6,7 @@ import logging
 import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,9 +20,10 @@ _log = logging.getLogger(__name__)
 
 LARGEST_FILE_BYTES = 1_000_000
 _DEEPEST_NAMESPACE = 8
+_MOST_SECTIONS = 1000
 _ROS_PARAMETERS = "ros__parameters"
 _ROS_OWN_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides")
-_SOLVING_NODES = ("estimator", "integrity_monitor")
+_SOLVING_NODES = ("estimator", "integrity_monitor", "imu_mechanization")
 _TRUTH_VALUES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -69,6 +71,7 @@ def _checked(name: str, value: object, owners: Mapping[str, type[Settings]]) -> 
         items = value if isinstance(value, list | tuple) else re.findall(r"[^\s,\[\]]+", str(value))
         return tuple(_scalar(name, item, kind) for item in items)
     converted = _scalar(name, value, type(declared.default))
+    converted = next((choice for choice in declared.choices if choice.lower() == str(converted).lower()), converted)
     _check_alone(name, converted, owners[name])
     return converted
 
@@ -105,8 +108,9 @@ def _scalar(name: str, value: object, kind: type) -> object:
 
 def _file_values(path: Path, owners: Mapping[str, type[Settings]], node_only: Collection[str]) -> dict[str, object]:
     values: dict[str, object] = {}
-    for section, entries in sorted(_sections(path, _parse(path), ()), key=lambda found: "*" not in found[0]):
-        seen: dict[str, object] = {}
+    named: dict[str, object] = {}  # one run stands for all the solving nodes, so they have to agree
+    for section, entries in sorted(_sections(path, _parse(path), (), count()), key=lambda found: "*" not in found[0]):
+        seen = {} if "*" in section else named
         for key, node in entries:
             name, place = str(key.value).strip(), f"{path}, line {key.start_mark.line + 1}"
             if section and name not in owners:
@@ -138,13 +142,15 @@ def _text_of(name: str, node: "yaml.Node") -> str | list[str]:
 
 
 def _sections(
-    path: Path, node: "yaml.Node | None", names: tuple[str, ...]
+    path: Path, node: "yaml.Node | None", names: tuple[str, ...], visits: Iterator[int]
 ) -> Iterator[tuple[str, list[tuple["yaml.Node", "yaml.Node"]]]]:
     """The name and entries of each section that concerns the solution. A flat file's one section has no name."""
     import yaml
 
     if node is None or node.value == "":
         return
+    if next(visits) > _MOST_SECTIONS:  # aliases can make a few lines stand for billions
+        raise InputError(f"{path}: over the limit of {_MOST_SECTIONS} sections")
     if not isinstance(node, yaml.MappingNode) or len(names) > _DEEPEST_NAMESPACE:
         raise InputError(f"{path}, line {node.start_mark.line + 1}: expected lines of the form `name: value`")
     if names and names[-1] == _ROS_PARAMETERS:
@@ -162,7 +168,7 @@ def _sections(
         yield "", plain
     for key, value in node.value:
         if isinstance(value, yaml.MappingNode):
-            yield from _sections(path, value, (*names, str(key.value)))
+            yield from _sections(path, value, (*names, str(key.value)), visits)
 
 
 def _parse(path: Path) -> "yaml.Node | None":

@@ -66,14 +66,20 @@ def test_no_position_is_a_clear_error(data, name):
 
 
 @pytest.mark.parametrize(
-    "text", ["-2414266.9197,5386768.9868,2407460.0314", " (\u22122414266.9197; 5386768.9868 2407460.0314)\n"]
+    "text",
+    [
+        "-2414266,9197; 5386768,9868; 2407460,0314",
+        "-2414266.9197, 5386768.9868, 2407460.0314",
+        "-2414266.9197,5386768.9868,2407460.0314",
+        " (\u22122414266.9197; 5386768.9868 2407460.0314)\n",
+    ],
 )
 def test_a_typed_position_may_be_ecef_or_geodetic(text):
     assert parse_base_position(text) == pytest.approx(HKSC_M)
-    assert parse_base_position("0, 90, 10") == pytest.approx([0, 6_378_147, 0], abs=1e-6)
+    assert parse_base_position("0°, 90°, 10") == pytest.approx([0, 6_378_147, 0], abs=1e-6)
 
 
-@pytest.mark.parametrize("text", ["", "22.3,114.2", "114.2,22.3,20", "1,2,3,4", "nan,0,0", "0,0,inf", "22,3 114,2 20"])
+@pytest.mark.parametrize("text", ["", "22.3,114.2", "114.2,22.3,20", "1,2,3,4", "nan,0,0", "0,0,inf", "22,3 114,2"])
 def test_a_position_that_makes_no_sense_is_refused(text):
     with pytest.raises(InputError, match="the base position"):
         parse_base_position(text)

@@ -161,7 +161,6 @@ def test_a_ranges_table_passes_through_the_corrections_even_from_a_german_spread
         ([observations().replace("G    4", "G    5")], "file 0, line 3: '5' observation types"),
         ([observations(satellites=301)], "file 0, line 5: 301 satellites are over the limit of 300"),
         ([observations() + "x" * (MAX_LINE_CHARACTERS + 1)], "file 0, line 25: the line is over the limit"),
-        ([zipped("a", "b")], "file 0: the archive holds 2 files"),
         ([zipped(observations())[:-30]], "file 0: the zip archive is damaged"),
         ([RANGES.replace("sat_z_m", "z")], "file 0, header: the ranges table has no column sat_z_m"),
         ([RANGES.replace("2199", "x")], "file 0, line 2: gps_week is 'x'"),

@@ -34,6 +34,10 @@ TABLES = {
     "no week": "Time  Gyro_X  Gyro_Y  Gyro_Z  Accel_X  Accel_Y  Accel_Z\n95593.25  0.1  0.2  0.3  1.0  2.0  9.8\n",
     "stated units": "timestamp,ax (g),ay (g),az (g),gx (deg/s),gy (deg/s),gz (deg/s)\n"
     "1621218775250,0.1019716,0.2039432,0.9993219,5.729578,11.459156,17.188734\n",
+    "no header, with exponents": "1.62121879325E+09;1.019716E-01;0.2039432;0.9993219;0.1;0.2;0.3;0;0;0;0\n",
+    "no header, with thousands": "1.621.218.793,25;0,1019716;0,2039432;0,9993219;0,1;0,2;0,3;0;0;0;0\n",
+    "three decimals, which could be thousands": "timestamp;ax;ay;az;gx;gy;gz\n"
+    "1621218775250;1,000;2,000;9,800;0,100;0,200;0,300\n",
     "no header": "1621218793.25,0.1019716,0.2039432,0.9993219,0.1,0.2,0.3,0,0,0,0\n",
 }
 
@@ -121,3 +125,12 @@ def test_fixes_in_ecef_without_velocity(tmp_path):
     assert np.isnan(fix.velocity_enu_mps).all()
     with pytest.raises(InputError, match="not an RTKLIB"):
         read_fixes(written(tmp_path, HEADER), Skipped())
+
+
+@pytest.mark.parametrize("cell", ["#N/A", "#DIV/0!", "#####", "(1.5)", "about 3", ""])
+@pytest.mark.parametrize("kind", ["ours", "no header"])
+def test_a_spoilt_first_cell_is_counted_and_not_taken_for_a_comment(tmp_path, kind, cell):
+    *header, row = TABLES[kind].splitlines()
+    text, skipped = "\n".join([*header, f"{cell},{row.partition(',')[2]}", "# A remark!", row]), Skipped()
+    assert len(list(read_imu(written(tmp_path, text), skipped))) == 1
+    assert skipped.counts.total() == 1

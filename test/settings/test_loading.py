@@ -99,3 +99,20 @@ PIECES = ["risk", "lever_arm_m", "estimator", "ros__parameters", ": ", "\n", "  
 def test_any_content_gives_settings_or_an_input_error(tmp_path_factory, content):
     with contextlib.suppress(InputError):
         assert isinstance(load(tmp_path_factory.getbasetemp(), content), Example)
+
+
+def test_a_choice_may_have_any_case():
+    assert load_solver_settings(None, {"method": "SPP", "imu_accel_unit": "G"})[0].method == "spp"
+
+
+def test_the_mechanizations_section_counts_and_must_agree_with_the_estimators(tmp_path):
+    section = "/**/{}:\n  ros__parameters:\n    risk: {}\n".format
+    assert load(tmp_path, section("imu_mechanization", 0.1)).risk == 0.1
+    with pytest.raises(InputError, match="line 6: risk is given twice"):
+        load(tmp_path, section("imu_mechanization", 0.1) + section("estimator", 0.2))
+
+
+def test_aliases_that_stand_for_billions_of_sections_are_refused(tmp_path):
+    levels = (f"a{n}: &a{n} {{{', '.join(f'k{k}: *a{n - 1}' for k in range(50))}}}\n" for n in range(1, 7))
+    with pytest.raises(InputError, match="over the limit of 1000 sections"):
+        load(tmp_path, "a0: &a0 {}\n" + "".join(levels))
