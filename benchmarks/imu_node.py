@@ -101,8 +101,8 @@ def measure(method: str, duration_s: float, rate_hz: float) -> None:
             publishers[topic].publish(message)
             if poses and not first:
                 first = time.monotonic(), cpu_s(pid)
-        if not first:
-            raise SystemExit(f"{method} gave no attitude in {duration_s:g} s")
+        if not first or len(poses) < 2:
+            raise SystemExit(f"{method} gave no attitude in {duration_s:g} s; on an overloaded machine it cannot")
         share = (cpu_s(pid) - first[1]) / (time.monotonic() - first[0])
         spin_until(time.monotonic() + 2.5)
 

@@ -37,6 +37,7 @@ _RECENT_S = 3.0  # how long the diagnostics dwell on a fault
 _JITTER_S = 0.005
 _MOST_UNPAIRED = 20
 _STEP_S = 0.02
+_POLL_S = 0.002
 
 
 class ImuMechanizationNode(Node):
@@ -114,14 +115,25 @@ class ImuMechanizationNode(Node):
         if self._samples is None or self._samples.qos_profile.reliability != qos.reliability:
             if self._samples is not None:
                 self.destroy_subscription(self._samples)
-            self._samples = self.create_subscription(topics.IMU.message, topics.IMU.name, self._on_sample, qos)
+            self._samples = self.create_subscription(topics.IMU.message, topics.IMU.name, self._on_samples, qos)
 
-    def _on_sample(self, message: Any) -> None:
-        stamp_ns, force, rate = (
-            nanoseconds_of(message.header.stamp),
-            message.linear_acceleration,
-            message.angular_velocity,
-        )
+    def _on_samples(self, message: Any) -> None:
+        """Takes the rest of the step itself, since a turn of the executor costs many times what a sample does."""
+        deadline_s = time.monotonic() + _STEP_S
+        steps = self._add_sample(message)
+        while steps is None and time.monotonic() < deadline_s:
+            with self._samples.handle:
+                taken = self._samples.handle.take_message(self._samples.msg_type, self._samples.raw)
+            if taken is None:
+                time.sleep(_POLL_S)
+            else:
+                steps = self._add_sample(taken[0])
+        if steps is not None:
+            self._on_steps(steps)
+
+    def _add_sample(self, message: Any) -> ImuIncrements | None:
+        stamp_ns = nanoseconds_of(message.header.stamp)
+        force, rate = message.linear_acceleration, message.angular_velocity
         self._counts["samples"] += 1
         if stamp_ns < self._stamp_ns - LONGEST_BRIDGE_S * 1e9:
             self._counts["resets"] += 1
@@ -139,8 +151,7 @@ class ImuMechanizationNode(Node):
             self._sample_s = time.monotonic()
         elif self._imu_is_silent():
             self._name_fault("the IMU's samples are not numbers, or their stamps stand still")
-        if steps is not None:
-            self._on_steps(steps)
+        return steps
 
     def _on_steps(self, steps: ImuIncrements) -> None:
         stamp = stamp_of(self._stamps.stamp_ns(steps.time))
