@@ -1,5 +1,6 @@
 import csv
 import json
+import shlex
 import shutil
 import signal
 import subprocess
@@ -132,3 +133,17 @@ def test_solve_loads_neither_ros_nor_plotly(simulated_folder, tmp_path):
     imported = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
     assert "numpy" in imported
     assert not imported & {"rclpy", "plotly", "distributed", "tqdm"}
+
+
+def test_a_simulated_imu_and_base_are_labelled_and_can_be_solved_as_printed(command, tmp_path):
+    scene = ["--scene", "open-sky", "--duration", 4, "--systems", "GE"]
+    words = shlex.split(
+        command("simulate", *scene, "--imu", "--base", "--out", tmp_path / "a drive").out.splitlines()[-1]
+    )
+    assert "simulated" in command(*words[1:-1], tmp_path, "--method", "rtk-fgo").out
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["simulated"] and summary["metrics"]["max_error_m"] < 0.05
+    assert "The input is simulated" in (tmp_path / "report.html").read_text()
+    for name in ("imu.csv", "base/base.obs"):
+        assert "SIMULATED DATA" in (tmp_path / "a drive" / name).read_text()[:1000]
+    assert "401, at 100 Hz" in command("info", tmp_path / "a drive/imu.csv").out

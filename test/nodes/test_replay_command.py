@@ -1,4 +1,4 @@
-"""The three nodes as separate processes, against `solve` and against the truth."""
+"""The nodes as separate processes, against `solve` and against the truth."""
 
 import argparse
 import csv
@@ -8,6 +8,7 @@ import pymap3d
 import pytest
 
 from gnss_integrity_nodes.cli import replay, solve
+from gnss_integrity_nodes.cli.main import main
 from gnss_integrity_nodes.formats.truth import read_truth
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.problems import InputError, Skipped
@@ -61,6 +62,15 @@ def test_the_real_m8t_drive(data, tmp_path):
     assert len(rows) == 120
     assert len(pairs) >= 100
     assert all(error_m <= level_m for error_m, level_m in pairs)
+
+
+def test_imu_wheel_speed_and_base_of_a_bag_reach_the_estimator(tmp_path):
+    scene = ["--scene", "open-sky", "--duration", "20", "--systems", "GE", "--frequencies", "1"]
+    assert main(["simulate", *scene, "--imu", "--base", "--out", str(tmp_path / "drive")]) == 0
+    sensors = [f"--imu={tmp_path}/drive/imu.csv", f"--base={tmp_path}/drive/base/base.obs"]
+    assert main(["convert", str(tmp_path / "drive"), *sensors, "--out", str(tmp_path / "bag")]) == 0
+    rows = replay_as_solve(tmp_path, tmp_path / "bag", "--start", 4)
+    assert rows[-1]["yaw_deg"] and rows[-1]["correction_age_s"]
 
 
 def test_a_rate_beyond_the_estimator_keeps_a_row_for_each_epoch(drive, tmp_path, caplog):

@@ -92,7 +92,8 @@ def read_bag_fixes(
 
 def _values(content: Any) -> tuple[Any, ...]:
     """The driver keeps u-blox's order of fields, under other names in ROS 1 and ROS 2. `sigId` is its `reserved0`."""
-    return tuple(getattr(content, field.name) for field in fields(content) if field.name != "header")
+    names = (field.name for field in fields(content) if field.name not in ("header", "__msgtype__"))
+    return tuple(getattr(content, name) for name in names if not name.isupper())
 
 
 _SIGNED_MEASUREMENT = np.dtype([(name, "i1" if name == "cno" else kind) for name, kind, *_ in MEASUREMENT.descr])

@@ -1,6 +1,7 @@
 """Opens a bag of any kind, and streams the messages of chosen topics. No other topic is decoded."""
 
 import re
+import struct
 import weakref
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import closing, nullcontext
@@ -21,6 +22,7 @@ _REMEDIES = {
     _MCAP: "run `mcap recover` on it",
     _SQLITE: "run sqlite3's `.recover` on it",
 }
+_LITTLE_ENDIAN_CDR = b"\0\1"
 _FIRST_LEAP_NS = 10**8  # over a damaged part of the file; each further try doubles it
 
 _Item = TypeVar("_Item")
@@ -110,7 +112,15 @@ class Bag:
             assert decode is not None
             try:
                 item = convert(Message(topic, self.kinds[topic], recorded_ns, decode(data)))
-            except (SerdeError, ValueError, OverflowError, IndexError, AttributeError, TypeError) as error:
+            except (
+                SerdeError,
+                struct.error,
+                ValueError,
+                OverflowError,
+                IndexError,
+                AttributeError,
+                TypeError,
+            ) as error:
                 skipped.damaged(str(self.path), f"{topic} at {self._place(recorded_ns)}", str(error))
             else:
                 yield item
@@ -176,7 +186,15 @@ class Bag:
         elif kind not in (store := known_types()).types:
             return None
         deserialize = store.deserialize_ros1 if self._is_ros1 else store.deserialize_cdr
-        return lambda data: deserialize(data, kind)
+        layout: Any = store.get_msgdef(kind)
+
+        def decode(data: bytes) -> Any:
+            if definition and not self._is_ros1 and data[:2] == _LITTLE_ENDIAN_CDR:
+                # rclpy's serializer leaves spare bytes at the end, which the library's own call refuses.
+                return layout.deserialize_cdr_le(data[4:], 0, layout.cls, store)[0]
+            return deserialize(data, kind)
+
+        return decode
 
 
 def is_chosen(topic: str, chosen: Collection[str]) -> bool:
