@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnss_integrity_nodes.arrays import Floats, Ints, Table
+from gnss_integrity_nodes.arrays import Bools, Floats, Ints, Table
 from gnss_integrity_nodes.estimation.default.calibration import Calibration
 from gnss_integrity_nodes.estimation.default.rows import Kind, Rows
 from gnss_integrity_nodes.estimation.default.tracks import Tracks
@@ -18,6 +18,7 @@ _PEAK_MEMORY_S, _PEAK_GAP_S, _SWITCH_GAP_S = 100.0, 60.0, 5.0
 _CLASS_DB, _CLASSES = 5.0, 12
 _TAIL = 4.0  # degrees of freedom of the Student's t that keeps an outlier from inflating a scale
 _LARGEST_SCALE = 400.0
+_CORRECTED_SHARE = 0.5  # of the errors that do not depend on C/N0; the rest is multipath and the base's own
 _REFLECTED_BELOW, _FIRST_REFLECTED_SHARE = 0.3, 0.1  # a switch, and the share of such signals
 
 
@@ -51,7 +52,10 @@ class ErrorModel:
         model = self._calibration
         return model.bias_sigmas * math.sqrt(self.street_scale) + model.reflected_bias_sigmas * self._reflected_share
 
-    def errors(self, ranges: RangeEpoch, sky: Sky, tracks: Tracks, interval_s: float, speed_mps: float) -> Errors:
+    def errors(
+        self, ranges: RangeEpoch, sky: Sky, tracks: Tracks, corrected: Bools, interval_s: float, speed_mps: float
+    ) -> Errors:
+        """`corrected` marks the pseudoranges that a base station has corrected."""
         model = self._calibration
         locked = np.isfinite(ranges.carrier_m)
         self._gives_carrier |= bool(locked.any())
@@ -63,7 +67,9 @@ class ErrorModel:
         sin_elevation = np.maximum(sky.sin_elevation, 0.05)
 
         floor_m = model.code_floor_m * np.where(ranges.satellite.astype("U1") == "R", model.glonass_floor_factor, 1.0)
-        code_m2 = (floor_m**2 + model.code_at_35_dbhz_m**2 * weakness) * lock_factor
+        # Corrections are relative, so they leave a signal without one further from the others than it was.
+        uncorrected = np.where(corrected, _CORRECTED_SHARE, 1.0 + corrected.sum() / max(len(ranges), 1))
+        code_m2 = ((floor_m * uncorrected) ** 2 + model.code_at_35_dbhz_m**2 * weakness) * lock_factor
         code_m2 *= (0.7 / sin_elevation) ** (2 * model.elevation_power)
         code_m2 *= self._code_scale[quality_class] * self.street_scale
 
@@ -78,8 +84,12 @@ class ErrorModel:
         band_repeats = np.where(paired, model.second_band_repeats, 1.0)
         persistent = _repeats(tracks.unseen_s / model.persistence_s + tracks.travelled_m / model.persistence_m)
         code_repeats = model.white_share + (1 - model.white_share) * persistent
-        slant = model.atmosphere_slope_m / np.sqrt(0.1 + 0.9 * sin_elevation**2)
-        own_m = np.sqrt(model.lasting_floor_m**2 + model.lasting_share**2 * code_m2)
+        slant = (
+            model.atmosphere_slope_m
+            * np.where(corrected, _CORRECTED_SHARE**2, 1.0)
+            / np.sqrt(0.1 + 0.9 * sin_elevation**2)
+        )
+        own_m = np.sqrt((model.lasting_floor_m * uncorrected) ** 2 + model.lasting_share**2 * code_m2)
         return Errors(
             code_m2,
             band_repeats * np.where(np.isinf(tracks.unseen_s), model.first_repeats, code_repeats),

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,17 +13,22 @@ from gnss_integrity_nodes.estimation.default.state import State, Transition
 from gnss_integrity_nodes.estimation.window import Factor, Key, Slot, Window, linear_factor
 from gnss_integrity_nodes.integrity.chi_square import chi_square_threshold
 
+_SMOOTHING_ROUNDS = 4
+
 
 @dataclass(eq=False)
 class Node:
     """An epoch in the window. Its variable is the step from `predicted`."""
 
     key: Key
+    link: Factor  # to the epoch before, or the prior of the first
     predicted: Floats
     rows: Rows
     switch: Floats
     step: Floats  # as it was solved when the epoch was the newest
-    doubt: Floats = field(default_factory=lambda: np.zeros(0))  # the variance that the state then added to each residual
+    doubt: Floats = field(
+        default_factory=lambda: np.zeros(0)
+    )  # the variance that the state then added to each residual
     slot: Slot | None = None
     squares: float = 0.0  # of the switched pseudorange residuals, in sigmas
     pseudoranges: int = 0
@@ -32,6 +38,10 @@ class Node:
         # iSAM2 eliminates a factor many times, so it gets the triangle that says the same in fewer rows.
         triangle = np.linalg.qr(np.column_stack([self.rows.design, self.rows.misfit]) * scale[:, None], mode="r")
         return linear_factor([(self.key, triangle[:, :-1])], triangle[:, -1])
+
+    def switches_at(self, step: Floats) -> Floats:
+        rows = self.rows
+        return rows.switches(rows.misfit - rows.design @ step, (rows.kind == Kind.CODE) * self.doubt)
 
     def note_residuals(self, step: Floats) -> None:
         code = self.rows.kind == Kind.CODE
@@ -60,13 +70,15 @@ class SwitchableGraph:
         if len(self.nodes) == self.nodes.maxlen:
             self.reconsider(self.nodes[1])
         window.advance()
-        node = Node(window.new_variable(np.zeros(len(step))), transition.predicted, rows, switch, step)
+        key = window.new_variable(np.zeros(len(step)))
         whiten = np.linalg.inv(np.linalg.cholesky(transition.noise))
         if self.nodes:
             last, back = self.nodes[-1], -whiten @ transition.matrix
-            window.add(linear_factor([(last.key, back), (node.key, whiten)], back @ last.step))
+            link = linear_factor([(last.key, back), (key, whiten)], back @ last.step)
         else:
-            window.add(linear_factor([(node.key, whiten)], np.zeros(len(step))))
+            link = linear_factor([(key, whiten)], np.zeros(len(step)))
+        window.add(link)
+        node = Node(key, link, transition.predicted, rows, switch, step)
         self.nodes.append(node)
         node.note_residuals(step)
         self._constrain(node)
@@ -94,7 +106,21 @@ class SwitchableGraph:
         """Hindsight may close a switch further. It opens none, so that an exclusion and the constraint stand."""
         if node.slot is not None:
             step = self.window.value(node.key)
-            doubt = (node.rows.kind == Kind.CODE) * node.doubt
-            node.switch = np.minimum(node.switch, node.rows.switches(node.rows.misfit - node.rows.design @ step, doubt))
+            node.switch = np.minimum(node.switch, node.switches_at(step))
             node.note_residuals(step)
             node.slot = self.window.replace(node.slot, node.factor())
+
+
+def smooth(nodes: Sequence[Node]) -> None:
+    """Solves all the nodes that one graph has had at once, and judges every switch again by the result."""
+    for _ in range(_SMOOTHING_ROUNDS):
+        window = Window(math.inf, stiff=True)
+        for node in nodes:
+            window.new_variable(np.zeros(len(node.step)))  # keys are counted, so each gets its own again
+            window.add(node.link)
+            if len(node.rows):
+                window.add(node.factor())
+        window.solve()
+        for node in nodes:
+            node.step = window.value(node.key)
+            node.switch = node.switches_at(node.step)

@@ -1,6 +1,7 @@
 """The default method's steps for an epoch."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from gnss_integrity_nodes.estimation.default.carrier import carrier_steps_m, rem
 from gnss_integrity_nodes.estimation.default.clock import Clock
 from gnss_integrity_nodes.estimation.default.consensus import excluded, heed_dissent
 from gnss_integrity_nodes.estimation.default.error_model import ErrorModel, Errors
-from gnss_integrity_nodes.estimation.default.graph import SwitchableGraph
-from gnss_integrity_nodes.estimation.default.inertial import Motion
+from gnss_integrity_nodes.estimation.default.graph import Node, SwitchableGraph, smooth
+from gnss_integrity_nodes.estimation.default.inertial import Motion, trusted
 from gnss_integrity_nodes.estimation.default.measurements import carrier_rows, code_rows, doppler_rows, two_bands
 from gnss_integrity_nodes.estimation.default.rows import Rows, solve_switches
+from gnss_integrity_nodes.estimation.default.rtk import Rtk
+from gnss_integrity_nodes.estimation.default.smoothing import in_hindsight
 from gnss_integrity_nodes.estimation.default.start import cold_start
 from gnss_integrity_nodes.estimation.default.state import CLOCK, DRIFT, POSITION, VELOCITY, State, Transition
 from gnss_integrity_nodes.estimation.default.subsets import Subsets
@@ -38,6 +41,7 @@ class Tracker:
         self._calibration = calibration or Calibration()
         self._error_model = ErrorModel(self._calibration)
         self._motion = Motion(settings, self._calibration)
+        self._rtk = Rtk(settings)
         self._time = GpsTime(0, 0.0)
         self._restart()
 
@@ -46,6 +50,7 @@ class Tracker:
         self._state: State | None = None
         self._graph = SwitchableGraph(self._settings.window_epochs, self._settings.false_alarm_rate)
         self._motion.restart()
+        self._rtk.restart()
         self._clock = Clock(self._calibration)
         self._tracks = Tracks()
         self._subsets = Subsets()
@@ -53,7 +58,7 @@ class Tracker:
     def update(self, inputs: Inputs) -> Estimate:
         interval_s, self._time = inputs.ranges.time - self._time, inputs.ranges.time
         rotation = rotation_enu_ecef_at(inputs.near_ecef_m)
-        all_ranges = two_bands(inputs.ranges)
+        all_ranges = two_bands(self._rtk.correct(inputs))
         all_sky = sky_from(inputs.near_ecef_m, all_ranges, rotation)
         visible = above_masks(all_ranges, all_sky, self._settings)
         ranges = all_ranges.select(visible)
@@ -76,7 +81,9 @@ class Tracker:
         node = self._graph.add(transition, rows, switch, step)
         state = self._state = self._graph.solve(transition.blocks)
         self._subsets.predict(transition, interval_s)
-        self._subsets.update(rows, rows.weights(node.switch), ranges.satellite, errors.lasting_m, node.step)
+        self._subsets.update(
+            rows, rows.weights(node.switch * trusted(rows)), ranges.satellite, errors.lasting_m, node.step
+        )
 
         residual = rows.misfit - rows.design @ node.step
         self._error_model.learn(errors, rows, switch, residual, node.doubt, interval_s)
@@ -85,7 +92,21 @@ class Tracker:
         remember_carriers(ranges, sky.range_m - sky.direction_ecef @ node.step[POSITION], self._tracks)
 
         signals = _signals(all_ranges, all_sky, visible, use, errors, node.switch, residual)
-        return self._motion.describe(self._estimate(state, signals, still is not None, rotation), state, rotation)
+        estimate = self._motion.describe(self._estimate(state, signals, still is not None, rotation), state, rotation)
+        return self._rtk.refine(estimate, state, self._subsets, rotation)
+
+    def smooth(self, history: Sequence[Inputs]) -> list[Estimate]:
+        nodes_of: dict[SwitchableGraph, list[Node]] = {}  # each restart makes a new graph
+        causal: list[tuple[Estimate, Node | None]] = []
+        for inputs in history:
+            estimate = self.update(inputs)
+            node = self._graph.nodes[-1] if self._graph.nodes else None
+            causal.append((estimate, node))
+            if node:
+                nodes_of.setdefault(self._graph, []).append(node)
+        for nodes in nodes_of.values():
+            smooth(nodes)
+        return [in_hindsight(estimate, node) for estimate, node in causal]
 
     def _predict(self, interval_s: float, rotation: Floats) -> Transition | None:
         """None when there is nothing left to predict from."""
@@ -104,7 +125,8 @@ class Tracker:
         speed_mps = math.hypot(*transition.predicted[VELOCITY])
         self._tracks.advance(ranges, interval_s, speed_mps * interval_s)
         doubt_m2ps2 = np.trace(transition.covariance()[VELOCITY, VELOCITY])
-        errors = self._error_model.errors(ranges, sky, self._tracks, interval_s, math.sqrt(speed_mps**2 + doubt_m2ps2))
+        corrected, rms_speed_mps = self._rtk.corrected(ranges), math.sqrt(speed_mps**2 + doubt_m2ps2)
+        errors = self._error_model.errors(ranges, sky, self._tracks, corrected, interval_s, rms_speed_mps)
 
         group, code_m = clock_groups(ranges), ranges.pseudorange_m - sky.range_m
         step_m = carrier_steps_m(ranges, sky.range_m, self._tracks, interval_s)

@@ -33,6 +33,7 @@ class Fixed:
     signals: Bools  # the carriers that took part
     ambiguity_count: int  # of integer combinations
     residual_cycles: Floats  # float less fixed, of those combinations
+    misfit_sigmas: Floats  # of each carrier that took part, at the fixed position
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +126,8 @@ def _attempt(
         doubt = np.where(used, bias + spread.diagonal() / spread.diagonal()[used].max(), -1.0)
         suspects = doubt >= np.quantile(doubt[used], 1 - _DROPPED_SHARE)
         return replace(figures, refusal="other integers fit almost as well"), suspects
-    return replace(figures, fixed=Fixed(fixed_state, fixed_covariance, took_part, count, residual_cycles)), nobody
+    fixed = Fixed(fixed_state, fixed_covariance, took_part, count, residual_cycles, misfit)
+    return replace(figures, fixed=fixed), nobody
 
 
 def _between_satellites(carriers: Differences, used: Bools, variances: Floats) -> tuple[Floats, int]:
