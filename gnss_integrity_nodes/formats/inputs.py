@@ -1,5 +1,6 @@
 """All that was recorded of a drive, as one stream: the receiver's files, an IMU, wheel speed and a base station."""
 
+import heapq
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -69,8 +70,13 @@ class Inputs:
         self._bags = self._contents(self._files)
         self._contents([*self._named_files(), *filter(None, [sources.truth])]).require_chosen_topics()
         self.has_base = self._add_base()
-        self.has_imu = self._add_imu(imu_time_offset_s)
-        self.has_wheel_topic = self._add_wheel_speed()
+        measurements = self._measurements()
+        speeds = self._contents(filter(None, [sources.imu])).wheel_speed() or self._bags.wheel_speed()
+        self.has_imu, self.has_wheel_topic = measurements is not None, speeds is not None
+        if speeds is not None:
+            measurements = _with_wheel_speed(measurements or (), speeds, imu_time_offset_s)
+        if measurements is not None:
+            self._records = interleave(self._records, measurements, imu_time_offset_s)
 
     def __iter__(self) -> Iterator[Record]:
         return iter(self._records)
@@ -125,18 +131,6 @@ class Inputs:
         self._records = with_base(self._records, base)
         return True
 
-    def _add_imu(self, offset_s: float) -> bool:
-        if (measurements := self._measurements()) is None:
-            return False
-        self._records = interleave(self._records, measurements, offset_s)
-        return True
-
-    def _add_wheel_speed(self) -> bool:
-        speeds = self._contents(filter(None, [self._sources.imu])).wheel_speed() or self._bags.wheel_speed()
-        if speeds is not None:
-            self._records = interleave((each for each in self._records if not isinstance(each, WheelSpeed)), speeds)
-        return speeds is not None
-
     def _measurements(self) -> Iterator[Measurement] | None:
         if path := self._sources.imu:
             if is_bag(path):
@@ -150,3 +144,12 @@ class Inputs:
         self.notes += [f"IMU: the raw logs in {path}" for path in logs]
         # The drive's own reading counts the damage.
         return chain.from_iterable(read_logged_imu(path, Rehearsal()) for path in logs) if logs else self._bags.imu()
+
+
+def _with_wheel_speed(
+    measurements: Iterable[Measurement], speeds: Iterable[WheelSpeed], imu_time_offset_s: float
+) -> Iterator[Measurement]:
+    """In the place of an IMU table's own, and on the IMU's clock, as that is."""
+    samples = (each for each in measurements if isinstance(each, ImuSample))
+    moved = (replace(speed, time=speed.time + -imu_time_offset_s) for speed in speeds)
+    return iter(heapq.merge(samples, moved, key=lambda each: each.time))

@@ -3,6 +3,7 @@
 import math
 import subprocess
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,10 @@ from gnss_integrity_nodes.formats.bags import kinds
 from gnss_integrity_nodes.formats.bags.definitions import known_types
 from gnss_integrity_nodes.formats.bags.observations import read_bag
 from gnss_integrity_nodes.formats.bags.storage import open_bag
+from gnss_integrity_nodes.formats.inputs import Inputs, Sources
 from gnss_integrity_nodes.formats.messages import from_message
+from gnss_integrity_nodes.formats.source_messages import timeline
+from gnss_integrity_nodes.gnss.aiding import WheelSpeed
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.problems import Skipped
 from gnss_integrity_nodes.solution import Estimate, Mode, Protection
@@ -60,6 +64,14 @@ def test_a_player_gets_latched_ephemerides_first_and_time_in_order(converted):
     assert order.index("/gnss/ephemerides") < order.index("/gnss/observations")
     assert np.diff([time_ns for _, time_ns in played]).min() > 0
     assert (played[-1][1] - played[0][1]) / 1e9 == pytest.approx(19)
+
+
+@pytest.mark.parametrize("offset_s", [0.0, 0.3])
+def test_a_bags_sensors_are_played_in_the_order_of_time(converted, offset_s):
+    played = list(timeline(Inputs(Sources([converted]), Skipped(), offset_s), offset_s))
+    assert min(later - earlier for (earlier, _), (later, _) in pairwise(played)) > -1e-6
+    speeds = [record for _, record in played if isinstance(record, WheelSpeed)]
+    assert [speed.time.tow_s % 60 for speed in speeds] == pytest.approx(np.arange(191) / 10)
 
 
 def test_convert_writes_over_nothing(drive, converted, command, tmp_path):
