@@ -1,4 +1,4 @@
-"""The estimator, the monitor, the visualizer and RViz, for any source of observations."""
+"""Estimator, monitor and visualizer, for any source of observations. The IMU's node and RViz are optional."""
 
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
@@ -18,6 +18,8 @@ def nodes(context: LaunchContext) -> list[Action]:
         "integrity_monitor": {},
         "visualizer": {},
     }
+    if IfCondition(given["imu"]).evaluate(context):
+        own["imu_mechanization"] = {}
     actions = [
         Node(
             package="gnss_integrity",
@@ -45,6 +47,7 @@ def generate_launch_description() -> LaunchDescription:
     return LaunchDescription(
         [
             DeclareLaunchArgument("config", default_value=default_config, description="The nodes' parameter file."),
+            DeclareLaunchArgument("imu", default_value="false", description="Use the IMU on imu/data_raw."),
             DeclareLaunchArgument("method", default_value="", description="The estimation method, over the file's."),
             DeclareLaunchArgument("namespace", default_value="", description="Of the nodes and their topics."),
             DeclareLaunchArgument("rviz", default_value="false", description="Start RViz."),

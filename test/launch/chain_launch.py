@@ -17,7 +17,8 @@ from launch_testing.actions import ReadyToTest
 
 from gnss_integrity_nodes.nodes import topics
 
-ON_A_VEHICLE = os.environ["LAUNCH_FILE"] == "vehicle.launch.py"
+NODES = os.environ["LAUNCH_NODES"].split()
+HAS_DATA = bool(os.environ["LAUNCH_HAS_DATA"])
 
 
 def generate_test_description():
@@ -41,13 +42,19 @@ class TestRunning(unittest.TestCase):
             rclpy.spin_once(self.node, timeout_sec=0.1)
         self.node.destroy_subscription(subscription)
 
-    @unittest.skipUnless(ON_A_VEHICLE, "a replay has no driver")
-    def test_the_driver_runs_and_nothing_is_available(self):
-        for name in ("_driver", "estimator", "visualizer"):
-            self.wait_for(topics.DIAGNOSTICS, lambda report, name=name: report.status[0].name.endswith(name))
+    def test_every_node_reports(self):
+        for name in NODES:
+            self.wait_for(topics.DIAGNOSTICS, lambda report, name=name: report.status[0].name == f"car/{name}")
+
+    @unittest.skipIf(HAS_DATA, "there is a source")
+    def test_the_monitor_says_that_nothing_comes(self):
         self.wait_for(topics.PROTECTION_LEVEL, lambda level: level.estimator_silent)
 
-    @unittest.skipIf(ON_A_VEHICLE, "no receiver is attached")
+    @unittest.skipUnless("corrections" in NODES, "there is no base")
+    def test_corrections_flow(self):
+        self.wait_for(topics.BASE_OBSERVATIONS, lambda epoch: len(epoch.station_position_ecef_m))
+
+    @unittest.skipUnless(HAS_DATA, "no receiver is attached")
     def test_results_flow_and_a_killed_estimator_comes_back(self, proc_info):
         def bounded(level):
             return level.status != ProtectionLevel.STATUS_NO_SOLUTION and level.horizontal_m > 0
@@ -64,4 +71,4 @@ class TestRunning(unittest.TestCase):
 @launch_testing.post_shutdown_test()
 class TestStopped(unittest.TestCase):
     def test_every_node_stops_cleanly(self, proc_info):
-        self.assertEqual([event.returncode for event in proc_info], [0, 0, 0, 0])
+        self.assertEqual([event.returncode for event in proc_info], [0] * len(NODES))

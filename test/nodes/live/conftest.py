@@ -15,6 +15,7 @@ import pytest
 from pyubx2 import GET, SETPOLL, UBXMessage, UBXReader
 
 PATIENCE_S = 90
+F9P_LOG, BASE_LOG = "formats/ubx/COM18___9600_240925_072456.ubx", "formats/rtcm3/20221213-010900.rtcm"
 
 
 class Peer:
@@ -43,7 +44,8 @@ class Peer:
         if self._thread:
             self._ending.set()
             self._thread.join()
-            self._hang_up()
+            with self._writing:
+                self._hang_up()
             if self._link:
                 self._link.unlink()
                 os.close(self._device)
@@ -54,8 +56,10 @@ class Peer:
     def send(self, data):
         with self._writing:
             self.sent += data
-            while data:
-                assert select.select([], [self._fd], [], PATIENCE_S)[1], "nobody reads the line"
+            deadline_s = time.monotonic() + PATIENCE_S
+            while data and not self._ending.is_set():
+                assert time.monotonic() < deadline_s, "nobody reads the line"
+                select.select([], [self._fd], [], 0.02)
                 with suppress(BlockingIOError):
                     data = data[os.write(self._fd, data) :]
 
@@ -226,15 +230,18 @@ def ubx_log(path):
     return epochs
 
 
+def f9p_of(log):
+    return Ublox(log, next(data for _, messages in log for name, data in messages if name == "MON-VER" and data[8:]))
+
+
 @pytest.fixture(scope="session")
 def f9p_log(data):
-    return ubx_log(data / "formats/ubx/COM18___9600_240925_072456.ubx")
+    return ubx_log(data / F9P_LOG)
 
 
 @pytest.fixture
 def f9p(f9p_log):
-    version = next(data for _, messages in f9p_log for name, data in messages if name == "MON-VER" and len(data) > 8)
-    yield (receiver := Ublox(f9p_log, version))
+    yield (receiver := f9p_of(f9p_log))
     receiver.unplug()
 
 
@@ -256,7 +263,7 @@ def novatel():
 @pytest.fixture(scope="session")
 def base_log(data):
     """Ten seconds of MSM7, with the station's position and ephemerides."""
-    return (data / "formats/rtcm3/20221213-010900.rtcm").read_bytes()[:26_000]
+    return (data / BASE_LOG).read_bytes()[:26_000]
 
 
 @pytest.fixture
