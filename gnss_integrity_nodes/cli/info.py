@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from gnss_integrity_nodes.cli import options
 from gnss_integrity_nodes.evaluation.inventory import Inventory
 from gnss_integrity_nodes.formats.bags import kinds
 from gnss_integrity_nodes.formats.bags.clock import BagClock
@@ -12,11 +13,11 @@ from gnss_integrity_nodes.formats.bags.observations import base_topic, read_bag,
 from gnss_integrity_nodes.formats.bags.sensors import imu_topic, reference_topic, wheel_topic
 from gnss_integrity_nodes.formats.bags.storage import is_bag, open_bag
 from gnss_integrity_nodes.formats.imu import read_imu
-from gnss_integrity_nodes.formats.readers import READERS, recognise
+from gnss_integrity_nodes.formats.readers import READERS, RECEIVER_LOG, receiver_log_reader, recognise
 from gnss_integrity_nodes.formats.text import Progress
 from gnss_integrity_nodes.formats.truth import read_truth
 from gnss_integrity_nodes.gnss.receiver import ImuSample
-from gnss_integrity_nodes.gnss.time import GpsTime
+from gnss_integrity_nodes.gnss.time import SECONDS_PER_WEEK, GpsTime
 from gnss_integrity_nodes.problems import InputError, Skipped
 
 HELP = "Say what is in each file."
@@ -24,6 +25,7 @@ HELP = "Say what is in each file."
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help="files, or folders of them")
+    options.add_week_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -36,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
             errors.append(f"{given}: the folder is empty")
         for path in paths:
             try:
-                print(path, *(f"  {label:18}{value}" for label, value in _lines(path)), sep="\n")
+                print(path, *(f"  {label:18}{value}" for label, value in _lines(path, arguments.gps_week)), sep="\n")
             except InputError as error:
                 if is_folder:
                     print(error)
@@ -47,11 +49,13 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _lines(path: Path) -> Iterator[tuple[str, str]]:
+def _lines(path: Path, gps_week: int | None) -> Iterator[tuple[str, str]]:
     skipped = Skipped()
     if is_bag(path):
         yield from _bag_lines(path, skipped)
     elif reader := recognise(path):
+        if reader is RECEIVER_LOG and gps_week:
+            reader = receiver_log_reader(GpsTime(gps_week, SECONDS_PER_WEEK / 2))
         yield "Format", reader.name
         yield from Inventory(reader.read(path, skipped, Progress())).lines()
     else:

@@ -64,7 +64,7 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
         metavar="LAT,LON,HEIGHT",
         help="of the base's antenna, in degrees and ellipsoidal metres, or as ECEF X,Y,Z (default: as its data say)",
     )
-    parser.add_argument("--gps-week", type=_gps_week, metavar="N", help="of an RTCM file that does not give its own")
+    add_week_option(parser)
     parser.add_argument(
         "--topic",
         action="append",
@@ -76,6 +76,10 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
         "--start", type=at_least(0.0), default=0.0, metavar="S", help="seconds to skip after the first epoch"
     )
     parser.add_argument("--duration", type=at_least(0.0), default=math.inf, metavar="S", help="seconds to process")
+
+
+def add_week_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--gps-week", type=_gps_week, metavar="N", help="of an RTCM file that does not give its own")
 
 
 def _gps_week(text: str) -> int:
