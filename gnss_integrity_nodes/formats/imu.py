@@ -167,6 +167,8 @@ def _triad(path: Path, layout: TableLayout, forms: _Triad) -> list[tuple[str, fl
 
 def _time(row: Row, near: GpsTime | None) -> GpsTime:
     if "gps_since_1970_s" in row:
+        if not _UNIX_S[0] < row.number("gps_since_1970_s") < _UNIX_S[1]:
+            raise ValueError(f"{row.text('gps_since_1970_s')[:40]!r} is not a time in seconds since 1970")
         return _1970 + row.number("gps_since_1970_s")
     name = "gps_tow" if "gps_tow" in row else "stamp" if "stamp" in row else "time"
     value = row.number(name)

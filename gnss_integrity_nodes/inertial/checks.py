@@ -28,8 +28,10 @@ _GRAVITY_TOLERANCE = 0.06
 _FASTEST_CAR_RADPS, _FASTEST_OTHER_RADPS = 2.0, 12.0  # kept up for a second
 _COURSE_MPS = 2.0  # slower than this the course is noisy
 _TURNING_RADPS = 0.08
+_SPOILT_S = 2  # the largest accelerations are left out, as one reflected velocity makes two
+_FEWEST_COMPARED_S = 20
 _LEAST_MANOEUVRE_M2PS4 = 6.0  # squared accelerations, summed over the seconds
-_AGREES, _DISAGREES, _CLEAR_LEAD = 0.8, 0.6, 0.15  # correlations
+_CONVICTS, _AGREES, _DISAGREES, _CLEAR_LEAD = 0.9, 0.8, 0.6, 0.15  # correlations
 _LARGEST_YAW_RAD = math.radians(25)
 _DEGREES = "the gyro reads degrees a second; set imu_gyro_unit to degps"
 _UP = np.array([0.0, 0.0, 1.0])
@@ -126,16 +128,17 @@ class ImuChecks:
             turn_radps[~(np.minimum(speed_mps[1:], speed_mps[:-1]) > slowest_mps)] = np.nan
 
         match = _correlation(felt_mps2, seen_mps2)
-        if abs(match) > _AGREES:
+        if abs(match) > _DISAGREES:
             self._verdicts["time"] = ""
+            if abs(np.angle(match)) < _LARGEST_YAW_RAD:
+                self._verdicts["forward"] = ""
         elif abs(match) < _DISAGREES:
             self._check_lag(time, felt_mps2, seen_mps2, float(np.median(interval_s)))
-        if self._road_vehicle and abs(match) > _AGREES and (speed_mps > FORWARD_MPS).any():
-            yaw_rad = float(np.angle(match))
-            turned = self._wrong_axes(
-                f"it is turned by {math.degrees(yaw_rad):.0f} degrees", rotation_by(yaw_rad * _UP)
-            )
-            self._verdicts["forward"] = turned if abs(yaw_rad) > _LARGEST_YAW_RAD else ""
+        yaw_rad = float(np.angle(match))
+        turned = abs(match) > _CONVICTS and abs(yaw_rad) > _LARGEST_YAW_RAD
+        if turned and self._road_vehicle and (speed_mps > FORWARD_MPS).any():
+            symptom = f"it is turned by {math.degrees(yaw_rad):.0f} degrees"
+            self._verdicts["forward"] = self._wrong_axes(symptom, rotation_by(yaw_rad * _UP))
 
         # Medians, as a reflection can swing the course by any angle.
         turning = np.abs(turn_radps) > _TURNING_RADPS
@@ -188,8 +191,8 @@ def _wrong_gravity(share: float) -> str:
 
 def _correlation(felt: Floats, seen: Floats) -> complex:
     """Its angle turns what was felt into what was seen. NaN when too little was seen."""
-    known = np.isfinite(seen)
-    if known.sum() <= _RECENT_S:
+    known = np.argsort(np.abs(seen))[: np.isfinite(seen).sum()][:-_SPOILT_S]
+    if len(known) < _FEWEST_COMPARED_S:
         return math.nan
     felt, seen = felt[known] - felt[known].mean(), seen[known] - seen[known].mean()
     energy = np.vdot(seen, seen).real

@@ -118,9 +118,9 @@ class Motion:
         if self._body is None:
             return measured
         covariance, states = transition.covariance(), indices_of(transition.blocks)
-        self._witness = witness_of(measured)
+        self._witness = witness_of(measured, covariance)
         disputed = False
-        if self._witness and (disputed := self._witness.dissents(covariance)):
+        if self._witness and (disputed := self._witness.dissents):
             self._give_way(transition, self._witness)
         if self._settings.road_vehicle:
             own_covariance = covariance[np.ix_(states, states)]

@@ -12,37 +12,56 @@ _WITNESSES = ((Kind.DOPPLER, RATE), (Kind.CARRIER_STEP, STEP), (Kind.CODE, PLACE
 _FEWEST_SATELLITES = 6
 _ROUNDS, _WIDTH = 4, 2.5
 _PRIOR_REDUNDANCY = 2.0  # the weight of the error model's variances against the scatter that is seen
-_DISSENT_SIGMAS = 4.5
+_LEAST_AGREEMENT = 0.75
+_DISSENT_SIGMAS, _DISSENT_SATELLITES = 4.5, 2.5
 
 
 @dataclass(frozen=True, eq=False)
 class Witness:
     kind: Kind
-    states: slice  # the velocity, the displacement or the position
-    misfit: Floats  # measured less predicted
+    misfit: Floats  # of the velocity, the displacement or the position: measured less predicted
     covariance: Floats
-
-    def dissents(self, predicted_covariance: Floats) -> bool:
-        spread = self.covariance + predicted_covariance[self.states, self.states]
-        return bool(self.misfit @ np.linalg.solve(spread, self.misfit) > _DISSENT_SIGMAS**2)
+    dissents: bool  # from the prediction, and by more than two faulty satellites could explain
 
 
-def witness_of(measured: Rows) -> Witness | None:
-    """A robust fit to the best kind of measurement that enough satellites give. Signals that scatter weaken it."""
+def witness_of(measured: Rows, predicted_covariance: Floats) -> Witness | None:
+    """From the best kind of measurement that enough satellites give. None when they do not agree with each other."""
     for kind, states in _WITNESSES:
         chosen = measured.kind == kind
         design, misfit, variance = measured.design[chosen, states], measured.misfit[chosen], measured.variance[chosen]
         satellites = len(set(map(tuple, design[:, :2].round(3).tolist())))
-        if satellites < _FEWEST_SATELLITES:
-            continue
-        trust = np.ones(len(misfit))
-        for _ in range(_ROUNDS):
-            weighted = design.T * (trust / variance)
-            covariance = np.linalg.inv(weighted @ design + 1e-12 * np.eye(4))
-            fit = covariance @ (weighted @ misfit)
-            squares = (misfit - design @ fit) ** 2 / variance
-            trust = 1 / (1 + squares / _WIDTH**2)
-        repeats = len(misfit) / satellites  # a satellite's bands share its reflections
-        scale = (trust @ squares / repeats + _PRIOR_REDUNDANCY) / (satellites - 4 + _PRIOR_REDUNDANCY)
-        return Witness(kind, slice(states.start, states.stop - 1), fit[:3], scale * repeats * covariance[:3, :3])
+        if satellites >= _FEWEST_SATELLITES:
+            return _fitted(kind, design, misfit, variance, satellites, predicted_covariance[states, states][:3, :3])
     return None
+
+
+def _fitted(
+    kind: Kind, design: Floats, misfit: Floats, variance: Floats, satellites: int, predicted_covariance: Floats
+) -> Witness | None:
+    trust = np.ones(len(misfit))
+    for _ in range(_ROUNDS):
+        weighted = design.T * (trust / variance)
+        covariance = np.linalg.inv(weighted @ design + 1e-12 * np.eye(4))
+        fit = covariance @ (weighted @ misfit)
+        squares = (misfit - design @ fit) ** 2 / variance
+        trust = 1 / (1 + squares / _WIDTH**2)
+    agreement = float(_agreement(squares))
+    if agreement < _LEAST_AGREEMENT:
+        return None
+
+    # The error model learns from residuals, so a failing IMU inflates it. The scatter around the fit does not.
+    bands = len(misfit) / satellites  # those of one satellite share its reflections
+    scale = (trust @ squares / bands + _PRIOR_REDUNDANCY) / (satellites - 4 + _PRIOR_REDUNDANCY)
+    covariance = scale * bands * covariance[:3, :3]
+    doubt = np.einsum("ij,jk,ik->i", design[:, :3], predicted_covariance, design[:, :3])
+    with_each_clock = _agreement((misfit - misfit[:, None]) ** 2 / (min(scale, 1.0) * variance + doubt))
+    dissents = (
+        fit[:3] @ np.linalg.solve(covariance + predicted_covariance, fit[:3]) > _DISSENT_SIGMAS**2
+        and (agreement - with_each_clock.max()) * satellites > _DISSENT_SATELLITES
+    )
+    return Witness(kind, fit[:3], covariance, bool(dissents))
+
+
+def _agreement(squares: Floats) -> Floats:
+    """The share of the signals that lie within the width, with a soft edge."""
+    return np.asarray((1 / (1 + (squares / _WIDTH**2) ** 2)).mean(axis=-1))
