@@ -10,6 +10,7 @@ import gzip
 import io
 import logging
 import math
+import random
 import re
 import struct
 import sys
@@ -70,6 +71,7 @@ SEED_BYTES = 6000
 NEAR = GpsTime(2300, 0.0)
 PLACE_ECEF_M = np.array([6.38e6, 0.0, 0.0])
 _MOST_RECORDS = 200
+_EXTREMES = b"0 -1 99 nan inf -inf 1e308 -1e308 1e-320 1e18 -1e18 1e99 9999999999 0.5".split()
 
 
 def used(records: Iterable[Any]) -> int:
@@ -84,6 +86,7 @@ def used(records: Iterable[Any]) -> int:
             epoch = ObservationEpoch.of(record.toe, [record.satellite], ["1C"], pseudorange_m=np.array([2.2e7]))
         if epoch is not None:
             assert len({len(value) for value in vars(epoch).values() if isinstance(value, np.ndarray)}) == 1
+            assert not np.isinf([epoch.pseudorange_m, epoch.carrier_cycles, epoch.doppler_hz, epoch.cn0_dbhz]).any()
             ranges = correct_ranges(epoch, navigation, PLACE_ECEF_M)
             assert np.isfinite(ranges.pseudorange_m).all()
             assert np.isfinite(ranges.satellite_position_ecef_m).all()
@@ -162,8 +165,9 @@ def archive(path: Path) -> int:
 def ephemeris_cache(path: Path) -> int:
     cache = EphemerisCache(str(path.parent), "fuzz")
     texts = (line.partition(b" ")[2] for line in path.read_bytes().splitlines())
+    cache.path.unlink(missing_ok=True)
     cache.path.write_bytes(b"".join(b"%08x %s\n" % (zlib.crc32(text), text) for text in texts))
-    return used(cache.load())
+    return len(cache.load())
 
 
 def typed(parse: Callable[[str], object], path: Path) -> int:
@@ -195,6 +199,7 @@ TARGETS: dict[str, Callable[[Path], int]] = {
 
 def run_target(name: str, folder: Path, data: bytes) -> int:
     path = folder / "input"
+    path.unlink(missing_ok=True)  # file systems flush a file that is overwritten
     path.write_bytes(data)
     with suppress(InputError), warnings.catch_warnings(action="error", category=RuntimeWarning):
         return TARGETS[name](path)
@@ -263,6 +268,21 @@ def pieces_in(folder: Path) -> Iterator[bytes]:
             yield from (data[:SEED_BYTES], header[:SEED_BYTES], middle)
 
 
+def with_extreme_number(data: bytes, seed: int) -> bytes:
+    """One number of a text, replaced in its own columns. Edits of single bytes seldom get there."""
+    chance, numbers = random.Random(seed), list(re.finditer(rb" *-?[\d.]+(?:[DEde][-+]?\d+)?", data))
+    if not numbers:
+        return data
+    number = chance.choice(numbers)
+    return data[: number.start()] + (b" " + chance.choice(_EXTREMES)).rjust(len(number[0])) + data[number.end() :]
+
+
+def _mutated(data: bytes, most_bytes: int, seed: int) -> bytes:
+    if seed % 3 == 0 and data.isascii():
+        return with_extreme_number(data, seed)[:most_bytes]
+    return bytes(atheris.Mutate(data, most_bytes))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("target", choices=TARGETS)
@@ -278,8 +298,14 @@ def main() -> None:
         for data in {*own_samples(Path(scratch)), *(pieces_in(arguments.seeds) if arguments.seeds else ())}:
             if run(data):
                 (corpus / f"seed-{zlib.crc32(data):08x}").write_bytes(data)
-        options = [f"-max_total_time={arguments.seconds}", f"-max_len={SEED_BYTES}", "-timeout=20", "-seed=1"]
-        atheris.Setup([sys.argv[0], str(corpus), f"-artifact_prefix={corpus}-", *options], run)
+        options = [
+            f"-max_total_time={arguments.seconds}",
+            f"-max_len={SEED_BYTES}",
+            "-len_control=0",
+            "-timeout=20",
+            "-seed=1",
+        ]
+        atheris.Setup([sys.argv[0], str(corpus), f"-artifact_prefix={corpus}-", *options], run, custom_mutator=_mutated)
         atheris.Fuzz()
 
 

@@ -44,7 +44,7 @@ def parse_base_position(text: str) -> Floats:
     position_m = np.array([x, y, z])
     if abs(x) <= 90 and abs(y) <= 360 and abs(z) < 1e5:
         position_m = ecef_from_geodetic(math.radians(x), math.radians(y), z)
-    if not near_the_ground(position_m):
+    if not (math.hypot(x, y, z) < 1e8 and near_the_ground(position_m)):
         raise InputError(f"the base position {text!r} is not on the Earth, as degrees and height or as ECEF metres")
     return position_m
 
@@ -79,22 +79,25 @@ def _from_header(path: Path) -> Site | None:
     with open_text(path, Rehearsal()) as text:
         header, _ = next(read_sections(path, text, {"O"}))
 
-    def vector(label: str) -> Floats:
+    def vector(label: str, largest_m: float) -> Floats:
         for number, line in header.labelled(label):
             try:
                 values = [float(word) for word in re.findall(r"-?[^\s-]+", line)[:3]]
-                return np.array(values).reshape(3) if values else np.zeros(3)
             except ValueError:
+                values = [math.nan]
+            if len(values) not in (0, 3) or not all(abs(value) < largest_m for value in values):
                 raise InputError(
-                    f"{path}, line {number}: {label} is not three numbers; give the base position"
-                ) from None
+                    f"{path}, line {number}: {label} is not three possible numbers; give the base position"
+                )
+            return np.array(values) if values else np.zeros(3)
         return np.zeros(3)
 
-    marker_m = vector("APPROX POSITION XYZ")
+    marker_m = vector("APPROX POSITION XYZ", 1e8)
     if not near_the_ground(marker_m):
         return None
-    up_m, east_m, north_m = vector("ANTENNA: DELTA H/E/N")
-    return Site(ALWAYS, marker_m + np.array([east_m, north_m, up_m]) @ rotation_enu_ecef_at(marker_m))
+    up_m, east_m, north_m = vector("ANTENNA: DELTA H/E/N", 1e3)
+    antenna_m = marker_m + np.array([east_m, north_m, up_m]) @ rotation_enu_ecef_at(marker_m)
+    return Site(ALWAYS, antenna_m) if near_the_ground(antenna_m) else None
 
 
 def _own_fix(path: Path) -> Site | None:

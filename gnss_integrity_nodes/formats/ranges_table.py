@@ -60,7 +60,6 @@ def read_ranges_table(path: Path, skipped: Skipped, progress: Progress | None = 
             else:
                 numbers[row.satellite] = row.numbers
         table = np.array(list(numbers.values())).reshape(len(numbers), 9)
-        table[np.isinf(table)] = np.nan
         yield ObservationEpoch.of(
             time,
             list(numbers),

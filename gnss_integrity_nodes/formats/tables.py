@@ -29,6 +29,7 @@ _GROUPED = {
 _TYPOGRAPHY = str.maketrans("\u2212\u2019", "-'")
 # Empty, a comment, a code fence or units. A spreadsheet's error, or an accountant's minus, does start a row.
 _NO_ROW = re.compile(r"$|%|```|#(?!N/A|[A-Z/0]+[!?]|##+[,;\t])|\((?!\d)")
+_LARGEST_NUMBER = 1e19  # above a Unix time in nanoseconds
 _MISSING = ("", "na", "n/a", "#n/a", "null", "none", "-")
 
 _Item = TypeVar("_Item")
@@ -56,14 +57,15 @@ class Row:
         return self._cells[self._columns[name]].strip()
 
     def optional(self, name: str) -> float:
-        """NaN for an empty cell, and for a column that the table does not have."""
+        """NaN for an empty cell, for a number that nothing measures, and for a column that the table does not have."""
         if name not in self._columns:
             return math.nan
         cell = self._cells[self._columns[name]]
         try:
-            return parse_number(cell, self._decimal_mark)
+            value = parse_number(cell, self._decimal_mark)
         except ValueError:
             raise ValueError(f"{name} is {cell.strip()[:40]!r}, which is not a number") from None
+        return value if abs(value) < _LARGEST_NUMBER else math.nan
 
     def number(self, name: str) -> float:
         value = self.optional(name)

@@ -115,9 +115,12 @@ def _ascii_rows(log: Log) -> NDArray[Any]:
     rows = np.empty(int(count), _RANGE)
     for column, name in enumerate(_RANGE.names or ()):
         texts = fields[column::10]
-        rows[name] = (
+        values = (
             [int(text, 16) for text in texts] if name == "status" else list(map(int if column < 2 else float, texts))
         )
+        if any(abs(value) > 1e30 for value in values):
+            raise ValueError(f"RANGE holds an impossible {name}")
+        rows[name] = values
     return rows
 
 
