@@ -1,5 +1,6 @@
 """Array types, and the base of records that hold a row for each signal."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self, TypeAlias
 
@@ -23,6 +24,13 @@ class Table:
 
     def __len__(self) -> int:
         return next(len(value) for value in vars(self).values() if isinstance(value, np.ndarray))
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """The rows of all. Fields that are not arrays are the first part's."""
+        names = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
+        columns: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        return replace(parts[0], **columns)
 
     def select(self, rows: Bools | Ints) -> Self:
         columns = {field.name: getattr(self, field.name) for field in fields(self)}

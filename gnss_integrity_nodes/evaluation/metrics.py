@@ -110,7 +110,8 @@ def _accuracy(history: History) -> dict[str, float]:
 
 def _integrity(history: History) -> dict[str, float]:
     error_m, hpl_m = horizontal_error_m(history), history["hpl_m"]
-    east_m, north_m, yaw_rad = history["error_east_m"], history["error_north_m"], history["yaw_rad"]
+    east_m, north_m = history["error_east_m"], history["error_north_m"]
+    yaw_rad = np.nan_to_num(history["yaw_rad"])  # before there is a track, its levels hold for any direction
     along_m = east_m * np.cos(yaw_rad) + north_m * np.sin(yaw_rad)
     cross_m = north_m * np.cos(yaw_rad) - east_m * np.sin(yaw_rad)
     return {

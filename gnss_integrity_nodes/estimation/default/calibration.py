@@ -60,5 +60,5 @@ class Calibration:
     bias_sigmas: float = 0.8
     reflected_bias_sigmas: float = 15.0  # more, times the share of signals that were lately switched off
 
-    # The published covariance is this share of the one that the protection level takes, which has margin.
-    accuracy_share: float = 0.875
+    # The published covariance takes this share of each satellite's lasting error, and the protection level all.
+    accuracy_share: float = 0.4

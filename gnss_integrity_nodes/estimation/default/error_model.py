@@ -45,12 +45,12 @@ class ErrorModel:
         self._gives_carrier = False
         self._code_scale, self._doppler_scale = np.ones((2, 2 * _CLASSES))
         self.street_scale = calibration.first_street_scale
-        self._reflected_share = _FIRST_REFLECTED_SHARE
+        self.reflected_share = _FIRST_REFLECTED_SHARE
 
     def bias_sigmas(self) -> float:
         """Where many reflections are caught, more pass unseen, and their errors need not cancel."""
         model = self._calibration
-        return model.bias_sigmas * math.sqrt(self.street_scale) + model.reflected_bias_sigmas * self._reflected_share
+        return model.bias_sigmas * math.sqrt(self.street_scale) + model.reflected_bias_sigmas * self.reflected_share
 
     def errors(
         self, ranges: RangeEpoch, sky: Sky, tracks: Tracks, corrected: Bools, interval_s: float, speed_mps: float
@@ -129,7 +129,7 @@ class ErrorModel:
             growth = 1 + span_s / model.street_learning_s * (say @ excess[code]) / say.sum()
             self.street_scale = min(max(self.street_scale * float(growth), 1.0), _LARGEST_SCALE)
             reflected_share = float(np.mean(switch[code] < _REFLECTED_BELOW))
-            self._reflected_share += span_s / model.street_learning_s * (reflected_share - self._reflected_share)
+            self.reflected_share += span_s / model.street_learning_s * (reflected_share - self.reflected_share)
 
 
 def _repeats(decay: Floats) -> Floats:

@@ -27,22 +27,16 @@ def with_fix(
 ) -> Hypotheses:
     """Each fault twice: with right integers, which leaves the other satellites' carriers, and with wrong ones.
 
-    `floats` must already be `moved` to the fix. `keeps` has a row for each of them, and a column for each carrier.
+    `floats` must already be `moved` to the fix. `keeps` has a row for each subset, and a column for each carrier.
     """
     # The root is about what the probability would be if every variance were twice the model's.
     wrong = max(math.sqrt(wrong_probability), _LEAST_BUDGETED_PROBABILITY)
-    if not wrong <= _LARGEST_BUDGETED_PROBABILITY:
+    disputed = len(keeps) < len(floats)  # a rival position has been added
+    if disputed or not wrong <= _LARGEST_BUDGETED_PROBABILITY:
         return floats
     right = _carrier_hypotheses(floats, keeps * fixed.signals, carriers, fixed, rotation)
-    return Hypotheses(
-        np.concatenate([right.label, np.char.strip(np.char.add("wrong fix ", floats.label))]),
-        np.concatenate([right.probability * (1 - wrong), floats.probability * wrong]),
-        np.concatenate([right.separation_enu_m, floats.separation_enu_m]),
-        np.concatenate([right.covariance_enu_m2, floats.covariance_enu_m2]),
-        np.concatenate([right.separation_covariance_enu_m2, floats.separation_covariance_enu_m2]),
-        np.concatenate([right.bias_enu_m, floats.bias_enu_m]),
-        floats.unmonitored_probability,
-    )
+    label = np.char.strip(np.char.add("wrong fix ", floats.label))
+    return Hypotheses.join([right, replace(floats, label=label, probability=floats.probability * wrong)])
 
 
 def _carrier_hypotheses(
@@ -68,4 +62,10 @@ def _carrier_hypotheses(
     partial = max(float(np.trace(fixed.covariance[:3, :3]) / np.trace(covariance_m2[0])), 1.0)
     covariance_m2 = _SIGMA_MARGIN**2 * partial * covariance_m2
     spread_m2 = covariance_m2 - 0.9 * covariance_m2[0] + np.outer(separation_m[0], separation_m[0])
-    return Hypotheses(floats.label, floats.probability, separation_m, covariance_m2, spread_m2, bias_m)
+    return replace(
+        floats,
+        separation_enu_m=separation_m,
+        covariance_enu_m2=covariance_m2,
+        separation_covariance_enu_m2=spread_m2,
+        bias_enu_m=bias_m,
+    )

@@ -5,8 +5,7 @@ Given the residual its best value has a closed form, so switches and state are s
 pseudorange is smaller for a long residual than for a short one, because a reflection can only lengthen a range.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
@@ -56,10 +55,6 @@ class Rows(Table):
         signal = np.full(len(misfit), -1) if signal is None else signal
         widths = ones * width, ones * (short_width or width)
         return cls(design, misfit, ones * variance, ones * repeats, *widths, np.full(len(misfit), kind), signal)
-
-    @classmethod
-    def join(cls, parts: Sequence["Rows"]) -> "Rows":
-        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
     def switches(self, residual: Floats, doubt: Floats | float = 0.0) -> Floats:
         """`doubt` is the variance that the state's own uncertainty adds to a residual."""

@@ -83,9 +83,10 @@ class Subsets:
         carried += self._covariance @ (normal[:, :, size:] - information @ carried)
         self._offset, self._sensitivity = carried[:, :, :1] - step[:, None], carried[:, :, 1:]
 
-    def lasting_covariance(self) -> Floats:
-        """What the lasting errors add to the covariance of the whole state."""
-        return np.asarray(self._sensitivity[0] @ self._sensitivity[0].T)
+    def lasting_covariance(self, own_share: float) -> Floats:
+        """What the lasting errors add to the covariance of the whole state, with that share of the satellites' own."""
+        shared, own = np.hsplit(self._sensitivity[0], [_SHARED_ERRORS])
+        return np.asarray(shared @ shared.T + own_share**2 * own @ own.T)
 
     def keeps(self, satellite: Names) -> Floats:
         """A row for each of `hypotheses`, with 1 for each of these known satellites that it does not suspect."""

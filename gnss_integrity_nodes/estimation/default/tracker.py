@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from gnss_integrity_nodes.arrays import Bools, Floats
 from gnss_integrity_nodes.estimation.default.calibration import Calibration
 from gnss_integrity_nodes.estimation.default.carrier import carrier_steps_m, remember_carriers
 from gnss_integrity_nodes.estimation.default.clock import Clock
-from gnss_integrity_nodes.estimation.default.consensus import excluded, heed_dissent
+from gnss_integrity_nodes.estimation.default.consensus import excluded, heed_dissent, with_rival
 from gnss_integrity_nodes.estimation.default.error_model import ErrorModel, Errors
 from gnss_integrity_nodes.estimation.default.graph import Node, SwitchableGraph, smooth
 from gnss_integrity_nodes.estimation.default.inertial import Motion, trusted
@@ -93,6 +94,8 @@ class Tracker:
 
         signals = _signals(all_ranges, all_sky, visible, use, errors, node.switch, residual)
         estimate = self._motion.describe(self._estimate(state, signals, still is not None, rotation), state, rotation)
+        if estimate.mode:
+            estimate = replace(estimate, hypotheses=with_rival(estimate.hypotheses, rows, node.step, rotation))
         return self._rtk.refine(estimate, state, self._subsets, rotation)
 
     def smooth(self, history: Sequence[Inputs]) -> list[Estimate]:
@@ -151,7 +154,8 @@ class Tracker:
         return np.where(now, Use.EXCLUDED, np.where(before, Use.READMITTED, Use.USED))
 
     def _estimate(self, state: State, signals: Signals, still: bool, rotation: Floats) -> Estimate:
-        covariance = state.covariance + self._subsets.lasting_covariance()
+        covariance = state.covariance + self._subsets.lasting_covariance(self._calibration.accuracy_share)
+        covariance /= 1 - min(self._error_model.reflected_share, 0.5)  # as more reflections pass than the model has
         position_m2 = rotation @ covariance[POSITION, POSITION] @ rotation.T
         satellites = len(set(signals.satellite[signals.switch > 0].tolist()))
         if satellites < 4 and major_sigma_m(position_m2) > _COASTING_SIGMA_M:
@@ -162,7 +166,7 @@ class Tracker:
             self._settings.method,
             Mode.SINGLE if satellites else Mode.DEAD_RECKONING,
             state.mean[POSITION],
-            self._calibration.accuracy_share * position_m2,
+            position_m2,
             rotation @ state.mean[VELOCITY],
             rotation @ covariance[VELOCITY, VELOCITY] @ rotation.T,
             standstill=still,

@@ -1,0 +1,90 @@
+"""The real drives that have truth, and what the benchmarks and tests on them share."""
+
+import argparse
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from gnss_integrity_nodes.evaluation.history import History, Reference
+from gnss_integrity_nodes.evaluation.metrics import metrics
+from gnss_integrity_nodes.formats.drive import read_drive
+from gnss_integrity_nodes.formats.inputs import Record
+from gnss_integrity_nodes.formats.truth import Truth, read_truth
+from gnss_integrity_nodes.problems import Skipped
+from gnss_integrity_nodes.solution import Solution
+
+_PAGE = Path(__file__).resolve().parents[1] / "docs" / "results.md"
+
+
+@dataclass(frozen=True)
+class Drive:
+    name: str
+    folder: str
+    patterns: tuple[str, ...]  # the observations first
+
+    def files(self, data: Path) -> list[Path]:
+        return [path for pattern in self.patterns for path in sorted((data / "drives" / self.folder).glob(pattern))]
+
+    def records(self, data: Path) -> list[Record]:
+        return list(read_drive(self.files(data), Skipped()))
+
+    def truth_file(self, data: Path) -> Path:
+        return data / "drives" / self.folder / "truth.csv"
+
+    def truth(self, data: Path) -> Truth:
+        return read_truth(self.truth_file(data), Skipped())
+
+
+DRIVES = {
+    drive.name: drive
+    for drive in (
+        Drive("Medium, F9P", "hk-medium", ("*f9p.splitter.obs", "hksc137c.*")),
+        Drive("Medium, M8T", "hk-medium", ("*m8t.GC.obs", "hksc137c.*")),
+        Drive("Medium, M8T with Galileo", "hk-medium", ("*m8t.GEJ.obs", "hksc137c.*")),
+        Drive("Medium, NovAtel", "hk-medium", ("*flexpak6.obs", "hksc137c.*")),
+        Drive("Medium, Pixel 4", "hk-medium", ("*pixel4.obs", "hksc137c.*")),
+        Drive("Medium, Mi 8", "hk-medium", ("*mi8.obs", "hksc137c.*")),
+        Drive("Hong Kong 2019", "hk-2019", ("*.obs", "hksc*")),
+        Drive("Hong Kong, standing", "hk-static", ("*.obs", "hksc*")),
+        Drive("Harsh", "hk-harsh", ("ranges.csv.gz",)),
+        Drive("Marunouchi", "tokyo-marunouchi", ("rover.obs", "rover.nav")),
+        Drive("Tokyo, 5 Hz", "tokyo-imu", ("ranges.csv.gz",)),
+        Drive("Open sky, standing", "open-sky-1m", ("rover.obs", "base.nav")),
+    )
+}
+
+
+def score(solutions: Iterable[Solution], truth: Reference) -> dict[str, float]:
+    history = History(truth)
+    for solution in solutions:
+        history.add(solution)
+    return metrics(history)
+
+
+def misleading(figures: dict[str, float]) -> float:
+    """Counted once for each of the four levels."""
+    return sum(figures[f"misleading{axis}_epochs"] for axis in ("", "_vertical", "_along", "_cross"))
+
+
+def command_line(description: str | None) -> argparse.Namespace:
+    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
+        raise SystemExit("set OPENBLAS_NUM_THREADS=1, as the command line and the nodes do")
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("data", type=Path, help="the folder that holds drives/")
+    parser.add_argument("--write", action="store_true", help="replace the table in docs/results.md")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="processes, where nothing is timed")
+    return parser.parse_args()
+
+
+def publish(name: str, header: Sequence[str], rows: Iterable[Sequence[object]], write: bool) -> None:
+    """Prints a table as it grows. In the page it follows the comment `<!-- name -->`."""
+    lines = ["| " + " | ".join(header) + " |", "|---|" + "--:|" * (len(header) - 1)]
+    print(*lines, sep="\n")
+    for row in rows:
+        lines.append("| " + " | ".join(map(str, row)) + " |")
+        print(lines[-1], flush=True)
+    if write:
+        table = "\n".join([f"<!-- {name} -->", *lines, ""])
+        _PAGE.write_text(re.sub(rf"<!-- {name} -->\n(\|.*\n)*", table, _PAGE.read_text()))

@@ -1,0 +1,125 @@
+"""The default method with a base station. `bounded_run` itself fails on a misleading epoch."""
+
+import math
+from dataclasses import replace
+from functools import cache
+from itertools import groupby
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from benchmarks.rtk import CASES, records_of
+from gnss_integrity_nodes import pipeline
+from gnss_integrity_nodes.estimation.settings import EstimatorSettings
+from gnss_integrity_nodes.formats.base import with_base
+from gnss_integrity_nodes.formats.base_position import parse_base_position
+from gnss_integrity_nodes.gnss.aiding import BaseEpoch
+from gnss_integrity_nodes.gnss.observations import ObservationEpoch
+from gnss_integrity_nodes.integrity.settings import IntegritySettings
+from gnss_integrity_nodes.simulation.base import SimulatedBase
+from gnss_integrity_nodes.solution import Mode, Status
+
+WRONG_FIX_M = 0.15
+
+
+@pytest.fixture(scope="module")
+def recorded(data):
+    @cache
+    def read(name, duration_s):
+        case = next(case for case in CASES if case.folder == name)
+        records = list(pipeline.excerpt(records_of(case, data / "drives" / name), 0, duration_s))
+        position_m = case.rover_position and parse_base_position(case.rover_position)
+        return records, SimpleNamespace(position_ecef_m=lambda _: position_m)
+
+    return read
+
+
+def fixed(run):
+    return np.array([estimate.mode is Mode.RTK_FIXED for estimate in run.estimates])
+
+
+@pytest.mark.parametrize("name", ["open-sky-1m", "open-sky-5km"])
+def test_open_sky_is_fixed_to_two_centimetres_within_a_local_streets_limit(recorded, bounded_run, name):
+    run = bounded_run(*recorded(name, 40))
+    assert fixed(run).all()
+    assert run.max_error_m < 0.02
+    assert run.hpl_m.max() < 0.29
+    assert (run.status == Status.AVAILABLE).all()
+
+
+@pytest.mark.parametrize(
+    "faults",
+    [
+        ("slip:satellites=5,cycles=1,start_s=8", "slip:satellites=4,cycles=0.5,start_s=16"),
+        ("reflection:satellites=6,size_m=20,start_s=8",),
+        ("reflection:satellites=8,size_m=0.4",),
+        ("ramp:satellites=2,rate_mps=0.01",),
+    ],
+)
+def test_slips_and_reflections_in_real_data_give_no_wrong_fix(recorded, bounded_run, faults):
+    run = bounded_run(*recorded("open-sky-1m", 30), *faults)
+    assert fixed(run).sum() >= 8
+    assert run.error_m[fixed(run)].max() < WRONG_FIX_M
+
+
+@pytest.mark.parametrize(("scene", "frequencies", "fewest"), [("suburb", 1, 60), ("city", 2, 45), ("canyon", 2, 5)])
+def test_simulated_streets_give_no_wrong_fix(simulated, bounded_run, scene, frequencies, fewest):
+    records, truth = simulated(2, scene=scene, frequencies=frequencies)
+    run = bounded_run(with_base(records, SimulatedBase(truth)), truth)
+    assert fixed(run).sum() >= fewest
+    assert run.error_m[fixed(run)].max() < WRONG_FIX_M
+
+
+def test_in_the_city_every_epoch_has_a_position_and_the_fixes_lie_on_a_smooth_road(recorded):
+    """This drive has no truth. RTKLIB fixes 59 epochs."""
+    records, _ = recorded("hk-rtk", math.inf)
+    estimates = [solution.estimate for solution in pipeline.solve(records, EstimatorSettings(), IntegritySettings())]
+    assert sum(estimate.mode is not None for estimate in estimates) == 205
+    radius_m = np.array([np.linalg.norm(e.position_ecef_m) if e.mode is Mode.RTK_FIXED else np.nan for e in estimates])
+    assert np.isfinite(radius_m).sum() > 90
+    assert np.nanmax(np.abs(np.diff(radius_m, 2))) / 2 < WRONG_FIX_M
+
+
+def test_the_mode_follows_the_corrections_with_no_restart(simulated, bounded_run):
+    records, truth = simulated(scene="open-sky", systems="GC", frequencies=2)
+
+    def base():
+        for second, epoch in enumerate(SimulatedBase(truth)):
+            observations = epoch.observations
+            if 50 <= second < 60:
+                observations = replace(observations, carrier_cycles=observations.carrier_cycles * np.nan)
+            if 15 <= second < 35 or second >= 50:
+                yield replace(epoch, observations=observations)
+
+    run = bounded_run(with_base(records, base()), truth, max_correction_age_s=5.0)
+    modes = [mode for mode, _ in groupby(estimate.mode for estimate in run.estimates if estimate.mode != "rtk_float")]
+    assert modes == [Mode.SINGLE, Mode.RTK_FIXED, Mode.SINGLE, Mode.DIFFERENTIAL, Mode.RTK_FIXED]
+    assert run.estimates[38].correction_age_s == pytest.approx(4, abs=0.01)
+    assert "too old" in run.estimates[45].note
+    assert (run.status == Status.AVAILABLE).all()
+    assert run.hpl_m[15:].max() <= run.hpl_m[14] * 1.1  # a restart would widen it
+
+
+def test_late_base_data_holds_no_epoch_back(recorded, bounded_run):
+    records, truth = recorded("open-sky-1m", 30)
+    late, held = [], []
+    for record in records:
+        (held if isinstance(record, BaseEpoch) else late).append(record)
+        if isinstance(record, ObservationEpoch) and len(held) > 1:
+            late.append(held.pop(0))
+    run = bounded_run(late, truth)
+    assert run.epochs_with_position == 30
+    assert fixed(run)[5:].all()
+    assert run.estimates[-1].correction_age_s == pytest.approx(2)
+
+
+def test_a_fix_that_may_be_wrong_keeps_the_float_solutions_level(simulated, bounded_run):
+    records, truth = simulated(2, scene="city", frequencies=2)
+    records = list(with_base(records, SimulatedBase(truth)))
+    run, floating = bounded_run(records, truth), bounded_run(records, truth, max_wrong_fix_probability=0.0)
+    doubt = np.array([estimate.wrong_fix_probability for estimate in run.estimates])
+    doubtful = fixed(run) & (doubt > 1e-10)
+    assert doubtful.sum() > 5
+    assert not fixed(floating).any()
+    assert (run.hpl_m[doubtful] >= floating.hpl_m[doubtful]).all()
