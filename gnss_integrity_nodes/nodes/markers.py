@@ -39,22 +39,31 @@ def epoch_markers(position_m: Floats, protection: Protection, signals: Signals, 
 
     placed = protection.status is not Status.NO_SOLUTION
     size_m = (2 * level_m, 2 * level_m, height_m)
-    cylinder = marker("protection_level", Marker.CYLINDER, size_m, colour, placed and _is_drawable(level_m), 0.3)
-    antenna = marker("antenna", Marker.SPHERE, (2.0, 2.0, 2.0), colour, placed)
-    ring = marker("alert_limit", Marker.LINE_STRIP, (0.5, 0.0, 0.0), _WHITE, placed and _is_drawable(limit_m))
-    if ring.action == Marker.ADD:
-        ring.points = [xyz(Point, point) for point in limit_m * _CIRCLE]
+    cylinder = marker("protection_level", Marker.CYLINDER, size_m, colour, placed and _is_drawable(level_m), 0.4)
+    # Never so large that it hides an RTK fix's protection level.
+    antenna = marker("antenna", Marker.SPHERE, (min(2.0, level_m / 2) if level_m > 0 else 2.0,) * 3, colour, placed)
+
+    def ring(name: str, radius_m: float, colour: Any) -> Marker:
+        made = marker(
+            name, Marker.LINE_STRIP, (min(radius_m / 15, 0.6), 0.0, 0.0), colour, placed and _is_drawable(radius_m)
+        )
+        if made.action == Marker.ADD:
+            made.points = [xyz(Point, point) for point in radius_m * _CIRCLE]
+        return made
 
     signals = signals.select(np.flatnonzero((np.abs(signals.direction_enu) <= 1).all(axis=1)))
-    rays = marker("satellites", Marker.LINE_LIST, (0.4, 0.0, 0.0), _WHITE, placed and len(signals) > 0)
+    rays = marker("satellites", Marker.LINE_LIST, (ray_length_m / 150, 0.0, 0.0), _WHITE, placed and len(signals) > 0)
     for direction, use, switch in zip(signals.direction_enu, signals.use, signals.switch, strict=True):
         rays.points += [Point(), xyz(Point, ray_length_m * direction)]
         rays.colors += [_ray_colour(use, switch)] * 2
 
-    label = marker("status", Marker.TEXT_VIEW_FACING, (0.0, 0.0, 5.0), colour, True)
-    label.pose.position.z += 10.0
-    label.text = f"{protection.status}, HPL {level_m:.1f} m" if math.isfinite(level_m) else str(protection.status)
-    return [cylinder, antenna, ring, rays, label]
+    label = marker("status", Marker.TEXT_VIEW_FACING, (0.0, 0.0, ray_length_m / 11), colour, True)
+    label.pose.position.z += 1.2 * ray_length_m  # clear of the rays
+    label.text = str(protection.status)
+    if math.isfinite(level_m):
+        label.text += f"\nHPL {level_m:.{2 if level_m < 1 else 1}f} m"
+    limit, level = ring("alert_limit", limit_m, _WHITE), ring("horizontal_level", level_m, colour)
+    return [cylinder, antenna, limit, rays, label, level]
 
 
 def _is_drawable(length_m: float) -> bool:
