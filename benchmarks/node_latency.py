@@ -17,9 +17,11 @@ from gnss_integrity_nodes.simulation.drive import SimulatedDrive
 from gnss_integrity_nodes.simulation.settings import SimulationSettings
 
 INTERVAL_S = 0.1
+TARGET_MS = 50.0  # at the 99th percentile, with no epoch lost
 
 
-def measure(method: str, duration_s: float) -> None:
+def measure(method: str, duration_s: float) -> bool:
+    """True when the target is met."""
     source, messages = SourceMessages("antenna"), []
     for record in SimulatedDrive(SimulationSettings(rate_hz=1 / INTERVAL_S, duration_s=duration_s), 0):
         if isinstance(record, ObservationEpoch):
@@ -67,6 +69,7 @@ def measure(method: str, duration_s: float) -> None:
     print(f"{method}, simulated: {len(messages)} epochs, {len(messages) - len(latencies_s)} lost")
     print(f"Latency: median {median_ms:.1f} ms, 99th percentile {worst_ms:.1f} ms")
     print(f"Silence reported {silences_s[0] - due_s:.2f} s after the missed epoch")
+    return bool(worst_ms <= TARGET_MS) and len(latencies_s) == len(messages)
 
 
 if __name__ == "__main__":
@@ -74,4 +77,5 @@ if __name__ == "__main__":
     parser.add_argument("--method", default="default")
     parser.add_argument("--duration", type=float, default=60.0, metavar="S")
     arguments = parser.parse_args()
-    measure(arguments.method, arguments.duration)
+    if not measure(arguments.method, arguments.duration):
+        raise SystemExit(f"Missed the target: {TARGET_MS:g} ms, and no epoch lost")

@@ -68,7 +68,7 @@ def test_a_radios_corrections_give_the_estimator_a_fix(bench, novatel, station, 
     """The rover is the base itself, so the baseline is zero."""
     radio = novatel.plug_in(tmp_path / "ttyUSB1")
     estimates, epochs, reports = map(bench.listen, (topics.ESTIMATE, topics.BASE_OBSERVATIONS, topics.DIAGNOSTICS))
-    bench.start("estimator", method="rtk-fgo")
+    bench.start("estimator")
     bench.start("corrections", source=radio.source, stall_timeout_s=3600)
     navigation, observations = bench.speak(topics.EPHEMERIDES), bench.speak(replace(topics.OBSERVATIONS, depth=100))
     bench.wait(lambda: observations.get_subscription_count() == 2)
