@@ -31,7 +31,7 @@ def solve(
     integrity_settings: IntegritySettings,
     estimator: Estimator | None = None,
 ) -> Iterator[Solution]:
-    """A solution for each epoch, from that epoch and the records before it. Pass an `estimator` to use it afterwards."""
+    """A solution for each epoch, from that epoch and the records before it. Pass an `estimator` to use it later."""
     estimator, monitor = estimator or Estimator(estimator_settings), Monitor(integrity_settings)
     for record in ImuFrontEnd(estimator_settings).apply(records):
         if isinstance(record, ObservationEpoch):
@@ -51,7 +51,7 @@ def smoothed(estimator: Estimator, integrity_settings: IntegritySettings) -> Ite
 
 
 def excerpt(records: Iterable[_Record], start_s: float = 0.0, duration_s: float = math.inf) -> Iterator[_Record]:
-    """The epochs of a span that is counted from the first one, their aiding, and all navigation records up to its end."""
+    """The epochs of a span, counted from the first one, their aiding, and all navigation records up to its end."""
     first_time, elapsed_s, found = None, 0.0, False
     aiding: deque[_Record] = deque(maxlen=_MOST_HELD_RECORDS)  # since the last epoch that was passed over
     for record in records:

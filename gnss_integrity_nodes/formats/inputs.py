@@ -150,6 +150,6 @@ def _with_wheel_speed(
     measurements: Iterable[Measurement], speeds: Iterable[WheelSpeed], imu_time_offset_s: float
 ) -> Iterator[Measurement]:
     """In the place of an IMU table's own, and on the IMU's clock, as that is."""
-    samples = (each for each in measurements if isinstance(each, ImuSample))
+    samples: Iterable[Measurement] = (each for each in measurements if isinstance(each, ImuSample))
     moved = (replace(speed, time=speed.time + -imu_time_offset_s) for speed in speeds)
     return iter(heapq.merge(samples, moved, key=lambda each: each.time))
