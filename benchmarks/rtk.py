@@ -7,7 +7,6 @@ import argparse
 import math
 import re
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterable, Iterator
@@ -16,8 +15,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.estimation.estimator import Estimator
@@ -28,13 +25,15 @@ from gnss_integrity_nodes.formats.drive import read_drive
 from gnss_integrity_nodes.formats.rinex.header import parse_time
 from gnss_integrity_nodes.gnss.aiding import BaseEpoch
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
+from gnss_integrity_nodes.integrity.monitor import Monitor
+from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.problems import Skipped
 from gnss_integrity_nodes.simulation.base import SimulatedBase
 from gnss_integrity_nodes.simulation.drive import SimulatedDrive
 from gnss_integrity_nodes.simulation.settings import SimulationSettings
 from gnss_integrity_nodes.solution import Mode
 
-METHODS = ("rtk-fgo", "rtk-ekf")
+METHODS = ("default", "rtk-fgo", "rtk-ekf")
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "rtk.md"
 RTKLIB_OPTIONS = "pos1-navsys=61\npos2-gloarmode=off\npos1-ionoopt=brdc\npos1-tropopt=saas\n"
 WRONG_FIX_M = 0.15
@@ -87,10 +86,11 @@ class Point(NamedTuple):
     ratio: float
     adop_cycles: float = math.nan
     cpu_ms: float = math.nan
+    hpl_m: float = math.nan
 
 
 def solve(records: Iterable[BaseRecord | ObservationEpoch], method: str) -> Iterator[Point]:
-    estimator = Estimator(EstimatorSettings(method=method))
+    estimator, monitor = Estimator(EstimatorSettings(method=method)), Monitor(IntegritySettings())
     for record in records:
         if isinstance(record, BaseEpoch):
             estimator.add_aiding(record)
@@ -99,10 +99,11 @@ def solve(records: Iterable[BaseRecord | ObservationEpoch], method: str) -> Iter
         else:
             start_s = time.process_time()
             estimate = estimator.update(record)
+            hpl_m = monitor.assess(estimate).horizontal_m
             cpu_ms = 1000 * (time.process_time() - start_s)
             if estimate.mode:
                 fixed, figures = estimate.mode is Mode.RTK_FIXED, (estimate.ambiguity_ratio, estimate.adop_cycles)
-                yield Point(round(record.time.tow_s), estimate.position_ecef_m, fixed, *figures, cpu_ms)
+                yield Point(round(record.time.tow_s), estimate.position_ecef_m, fixed, *figures, cpu_ms, hpl_m)
 
 
 def records_of(case: Case, folder: Path) -> list[BaseRecord | ObservationEpoch]:
@@ -148,6 +149,7 @@ def table_row(name: str, method: str, points: list[Point], reference: dict[int, 
         figure(errors_m, 95, 2),
         figure((point.ratio for point in fixes), 50, 1),
         figure((point.adop_cycles for point in fixes), 50, 3),
+        figure((point.hpl_m for point in points), 50, 2),
         figure((point.cpu_ms for point in points), 50, 0),
     ]
     return "| " + " | ".join(map(str, cells)) + " |"
@@ -156,9 +158,9 @@ def table_row(name: str, method: str, points: list[Point], reference: dict[int, 
 def table(data: Path) -> Iterator[str]:
     yield (
         "| Drive | Method | Positions | Fixed | Fixes over 15 cm off | Fixed: median, cm | 95 %, cm | largest, cm "
-        "| All: 95 %, m | Ratio | ADOP, cycles | Time, ms |"
+        "| All: 95 %, m | Ratio | ADOP, cycles | Median HPL, m | Time, ms |"
     )
-    yield "|---|---|" + "--:|" * 10
+    yield "|---|---|" + "--:|" * 11
     for case in CASES:
         folder = data / "drives" / case.folder
         records = records_of(case, folder)

@@ -33,7 +33,7 @@ class Clock:
 
     def predict(self, transition: Transition, interval_s: float) -> None:
         model, mean = self._calibration, transition.previous.mean
-        transition.matrix[_STATES] = [[1, interval_s, 0], [0, 1, 0], [0, interval_s, 0]]
+        transition.matrix[_STATES] = np.array([[1, interval_s, 0], [0, 1, 0], [0, interval_s, 0]])
         transition.predicted[CLOCK_STEP] = mean[DRIFT] * interval_s
         transition.predicted[CLOCK] += mean[DRIFT] * interval_s
         intensity = np.array([[2 * self._drift_noise_m2ps3 + 3 * _LEAST_DRIFT_NOISE_M2PS3]])

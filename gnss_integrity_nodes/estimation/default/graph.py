@@ -36,7 +36,8 @@ class Node:
     def factor(self) -> Factor:
         scale = np.sqrt(self.rows.weights(self.switch))
         # iSAM2 eliminates a factor many times, so it gets the triangle that says the same in fewer rows.
-        triangle = np.linalg.qr(np.column_stack([self.rows.design, self.rows.misfit]) * scale[:, None], mode="r")
+        whitened = np.column_stack([self.rows.design, self.rows.misfit]) * scale[:, None]
+        triangle = np.asarray(np.linalg.qr(whitened, mode="r"))
         return linear_factor([(self.key, triangle[:, :-1])], triangle[:, -1])
 
     def switches_at(self, step: Floats) -> Floats:

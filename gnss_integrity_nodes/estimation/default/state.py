@@ -71,4 +71,4 @@ def integrated_noise(intensity: Floats, interval_s: float, smoothness: float) ->
     shared = interval_s**2 / 2
     pattern = np.array([[step, shared, step], [shared, interval_s, shared], [step, shared, step]])
     size = 3 * len(intensity)
-    return (pattern[:, None, :, None] * intensity[None, :, None, :]).reshape(size, size)
+    return np.reshape(pattern[:, None, :, None] * intensity[None, :, None, :], (size, size))

@@ -61,7 +61,7 @@ class Subsets:
         do not average out: the shared ones, then the satellite's own. `step` is the estimate's, from the prediction.
         """
         code = rows.kind == Kind.CODE
-        index = self._indices(satellite, np.bincount(rows.signal[code], weight[code], len(satellite)))
+        index = self._indices(satellite, np.bincount(rows.signal[code], weight[code], len(satellite)).astype(float))
         size = rows.design.shape[1]
         measured = rows.signal >= 0
         in_part = np.zeros((_PARTS, len(rows)))

@@ -14,10 +14,12 @@ from gnss_integrity_nodes import pipeline
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.formats.base import with_base
 from gnss_integrity_nodes.formats.base_position import parse_base_position
+from gnss_integrity_nodes.formats.imu import interleave
 from gnss_integrity_nodes.gnss.aiding import BaseEpoch
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.simulation.base import SimulatedBase
+from gnss_integrity_nodes.simulation.imu import simulate_imu
 from gnss_integrity_nodes.solution import Mode, Status
 
 WRONG_FIX_M = 0.15
@@ -53,7 +55,7 @@ def test_open_sky_is_fixed_to_two_centimetres_within_a_local_streets_limit(recor
     [
         ("slip:satellites=5,cycles=1,start_s=8", "slip:satellites=4,cycles=0.5,start_s=16"),
         ("reflection:satellites=6,size_m=20,start_s=8",),
-        ("reflection:satellites=8,size_m=0.4",),
+        ("reflection:satellites=8,size_m=0.4,start_s=10",),
         ("ramp:satellites=2,rate_mps=0.01",),
     ],
 )
@@ -123,3 +125,11 @@ def test_a_fix_that_may_be_wrong_keeps_the_float_solutions_level(simulated, boun
     assert doubtful.sum() > 5
     assert not fixed(floating).any()
     assert (run.hpl_m[doubtful] >= floating.hpl_m[doubtful]).all()
+
+
+def test_a_base_and_an_imu_work_together(simulated, bounded_run):
+    records, truth = simulated(scene="suburb", systems="GC", frequencies=2)
+    run = bounded_run(interleave(with_base(records, SimulatedBase(truth)), simulate_imu(truth)), truth)
+    with_attitude = np.array([np.isfinite(estimate.orientation_enu_body_xyzw[0]) for estimate in run.estimates])
+    assert (fixed(run) & with_attitude).sum() > 40
+    assert run.error_m[fixed(run)].max() < WRONG_FIX_M
