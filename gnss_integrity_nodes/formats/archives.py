@@ -68,7 +68,10 @@ def copy_only_member(path: Path, stream: IO[bytes], output: IO[bytes]) -> None:
 @cache
 def _extracted(path: Path, _version: object) -> "TemporaryDirectory[str]":
     """The cache keeps the folder until the program ends."""
+    from multiprocessing.util import Finalize
+
     scratch = TemporaryDirectory(prefix="gnss-integrity-")
+    Finalize(scratch, shutil.rmtree, (scratch.name, True), exitpriority=0)  # a campaign's worker skips `atexit`
     with _opened(path, path) as archive:
         files = _files(archive)
         if len(files) > MAX_ARCHIVE_FILES:

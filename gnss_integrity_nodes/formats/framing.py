@@ -67,7 +67,7 @@ class Framer:
             framing = self._framings[buffer[start]]
             end = start + framing.size(buffer, start)
             if end - start > framing.limit_bytes:
-                cause = "the frame is longer than any that a receiver sends"
+                cause = f"the frame is over the limit of {framing.limit_bytes} bytes"
             elif starts[index + 1] < end and self._encloses_frame(buffer, starts, index, min(end, len(buffer))):
                 cause = "the frame is cut short"
             elif end > len(buffer):

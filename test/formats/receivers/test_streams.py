@@ -89,6 +89,20 @@ def test_endless_frame_is_not_kept(protocol):
     assert len(decoder._framer._buffer) < 100
 
 
+@pytest.mark.parametrize(
+    ("protocol", "start", "limit"),
+    [
+        (UbxDecoder, b"\xb5\x62\x02\x15\xff\xff", 8184),
+        (NovatelDecoder, b"\xaa\x44\x12\x1c\x2b\x00\x00\x20\xff\xff", 32768),
+        (NovatelDecoder, b"#RANGEA," + b"1," * 40_000, 65536),
+    ],
+    ids=["UBX", "binary", "ASCII"],
+)
+def test_a_frame_over_the_limit_is_named_before_its_end_comes(protocol, start, limit, caplog):
+    protocol().feed(start)
+    assert f"byte 0: the frame is over the limit of {limit} bytes" in caplog.text
+
+
 @pytest.mark.parametrize("protocol", [UbxDecoder, NovatelDecoder, RtcmDecoder])
 @given(chunks=st.lists(noise, max_size=5))
 def test_noise_never_raises(protocol, chunks):
