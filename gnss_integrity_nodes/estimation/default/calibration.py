@@ -35,6 +35,7 @@ class Calibration:
     carrier_step_m: float = 0.016  # over a second
     carrier_share: float = 0.5  # of a reflection's Doppler error that a locked carrier shows
     rate_width: float = 3.8
+    rate_caution_at_35_dbhz: float = 100.0
 
     # Scales of the variances, which are learned from the residuals.
     code_learning_s: float = 240.0

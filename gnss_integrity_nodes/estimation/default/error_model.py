@@ -32,6 +32,7 @@ class Errors(Table):
     doppler_repeats: Floats
     carrier_variance_m2: Floats
     band_repeats: Floats
+    rate_caution: Floats  # on the variances of Doppler and carrier, should the weak signals' all be wrong
     lasting_m: Floats  # one sigma of the atmosphere's slope to the east and north, and of the satellite's own error
     quality_class: Ints
 
@@ -46,6 +47,7 @@ class ErrorModel:
         self._code_scale, self._doppler_scale = np.ones((2, 2 * _CLASSES))
         self.street_scale = calibration.first_street_scale
         self.reflected_share = _FIRST_REFLECTED_SHARE
+        self._learned_s = 0.0
 
     def bias_sigmas(self) -> float:
         """Where many reflections are caught, more pass unseen, and their errors need not cancel."""
@@ -97,6 +99,7 @@ class ErrorModel:
             band_repeats * _repeats(tracks.unseen_s / model.doppler_persistence_s),
             carrier_m2,
             band_repeats,
+            1 + model.rate_caution_at_35_dbhz * weakness,
             np.column_stack([slant[:, None] * sky.direction_enu[:, :2], own_m]),
             quality_class,
         )
@@ -129,7 +132,10 @@ class ErrorModel:
             growth = 1 + span_s / model.street_learning_s * (say @ excess[code]) / say.sum()
             self.street_scale = min(max(self.street_scale * float(growth), 1.0), _LARGEST_SCALE)
             reflected_share = float(np.mean(switch[code] < _REFLECTED_BELOW))
-            self.reflected_share += span_s / model.street_learning_s * (reflected_share - self.reflected_share)
+            self._learned_s = min(self._learned_s + span_s, model.street_learning_s)
+            rising = reflected_share > self.reflected_share  # at the start there is no past to average that with
+            memory_s = self._learned_s if rising else model.street_learning_s
+            self.reflected_share += span_s / memory_s * (reflected_share - self.reflected_share)
 
 
 def _repeats(decay: Floats) -> Floats:

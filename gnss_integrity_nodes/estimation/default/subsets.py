@@ -3,14 +3,17 @@
 Each is a Kalman filter that has never seen those satellites' code, Doppler or carrier. It is therefore free of their
 faults whatever these are, steps or slow ramps, in the window or long since marginalised. Satellites are dealt into
 eight sets, and the hypotheses are every set, every pair of sets and every system. That covers any two satellites,
-and many larger groups, with a number of filters that does not grow with the sky.
+and many larger groups, with a number of filters that does not grow with the sky. One more filter has every
+satellite, and hardly trusts the Doppler and carrier of weak signals, as reflections can shift them all alike.
 """
 
 from itertools import combinations
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from gnss_integrity_nodes.arrays import Floats, Ints, Names
+from gnss_integrity_nodes.estimation.default.error_model import Errors
 from gnss_integrity_nodes.estimation.default.rows import Kind, Rows
 from gnss_integrity_nodes.estimation.default.state import POSITION, Transition
 from gnss_integrity_nodes.gnss.signals import SYSTEM_NAMES
@@ -18,6 +21,7 @@ from gnss_integrity_nodes.solution import Hypotheses
 
 SATELLITE_FAULT_PROBABILITY = 5e-4  # that a satellite's error is outside the error model, and its switch is not off
 SYSTEM_FAULT_PROBABILITY = 1e-6
+WEAK_RATES_PROBABILITY = 1e-5
 _SETS = 8
 _SATELLITES_TO_CHECK_A_SYSTEM = 5  # that the other systems need
 _RECENT_S = 30.0
@@ -26,13 +30,12 @@ _SHARED_ERRORS = 2  # the first lasting errors belong to no satellite: the atmos
 
 _SET_FAULTS = [(), *combinations(range(_SETS), 1), *combinations(range(_SETS), 2)]
 _SYSTEMS = list(SYSTEM_NAMES)
-_COUNT = len(_SET_FAULTS) + len(_SYSTEMS)
+_COUNT = len(_SET_FAULTS) + len(_SYSTEMS) + 1
 _SUSPECTS_SET = np.array([[index in fault for index in range(_SETS)] for fault in _SET_FAULTS])
-# Measurements are summed once for each part: a set, a system, or the constraints. A hypothesis adds up its parts.
-_PARTS = _SETS + len(_SYSTEMS) + 1
-_KEEPS_PART = np.ones((_COUNT, _PARTS))
-_KEEPS_PART[: len(_SET_FAULTS), :-1] = np.pad(~_SUSPECTS_SET, ((0, 0), (0, len(_SYSTEMS))))
-_KEEPS_PART[len(_SET_FAULTS) :, :-1] = np.pad(1 - np.eye(len(_SYSTEMS)), ((0, 0), (_SETS, 0)))
+# Measurements are summed once for each part: a set, a system, all with cautious weights, or the constraints.
+# A hypothesis adds up its parts.
+_KEEPS_PART = np.column_stack([block_diag(~_SUSPECTS_SET, 1 - np.eye(len(_SYSTEMS)), 1.0), np.ones(_COUNT)])
+_PARTS, _CAUTIOUS, _CONSTRAINTS = _KEEPS_PART.shape[1], -2, -1
 
 
 class Subsets:
@@ -56,17 +59,16 @@ class Subsets:
         self._unseen_s += interval_s
         self._weight *= np.exp(-interval_s / _RECENT_S)
 
-    def update(self, rows: Rows, weight: Floats, satellite: Names, lasting_m: Floats, step: Floats) -> None:
-        """`satellite` and `lasting_m` have a row for each signal. The latter holds one sigma of the errors that
-        do not average out: the shared ones, then the satellite's own. `step` is the estimate's, from the prediction.
-        """
-        code = rows.kind == Kind.CODE
+    def update(self, rows: Rows, weight: Floats, satellite: Names, errors: Errors, step: Floats) -> None:
+        """`satellite` and `errors` have a row for each signal. `step` is the estimate's, from the prediction."""
+        code, lasting_m = rows.kind == Kind.CODE, errors.lasting_m
         index = self._indices(satellite, np.bincount(rows.signal[code], weight[code], len(satellite)).astype(float))
         size = rows.design.shape[1]
         measured = rows.signal >= 0
         in_part = np.zeros((_PARTS, len(rows)))
         in_part[:, measured] = self._in_part[:, index[rows.signal[measured]]]
-        in_part[-1] = ~measured
+        in_part[_CAUTIOUS, measured & ~code] /= errors.rate_caution[rows.signal[measured & ~code]]
+        in_part[_CONSTRAINTS] = ~measured
 
         lasting = np.zeros((len(rows), self._sensitivity.shape[2]))
         lasting[code, :_SHARED_ERRORS] = lasting_m[rows.signal[code], :_SHARED_ERRORS]
@@ -123,7 +125,7 @@ class Subsets:
         of_system = SYSTEM_FAULT_PROBABILITY * present
         with_another_fault = of_system[checked].sum() * (of_set.sum() + of_system.sum())
         unmonitored = max(1 - of_sets.sum(), 0.0) + of_system[~checked].sum() + with_another_fault
-        return np.concatenate([of_sets, of_system * checked]), float(unmonitored)
+        return np.concatenate([of_sets, of_system * checked, [WEAK_RATES_PROBABILITY]]), float(unmonitored)
 
     def _indices(self, satellite: Names, weight: Floats) -> Ints:
         """Each signal's place among the known satellites. A new one joins the set that has least weight."""
@@ -158,6 +160,7 @@ class Subsets:
 
     def _name_suspects(self) -> None:
         parts = np.eye(_PARTS)
-        self._in_part = parts[:, self._set] + parts[:, _SETS + self._system]
+        self._in_part = parts[:, self._set] + parts[:, _SETS + self._system] + parts[:, [_CAUTIOUS]]
         names = np.array(self._satellites, "U3")
-        self._labels = np.array([" ".join(sorted(names[row])) for row in _SUSPECTS_SET[:, self._set]] + _SYSTEMS)
+        of_sets = [" ".join(sorted(names[row])) for row in _SUSPECTS_SET[:, self._set]]
+        self._labels = np.array([*of_sets, *_SYSTEMS, "weak rates"])

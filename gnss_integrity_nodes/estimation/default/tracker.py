@@ -82,9 +82,7 @@ class Tracker:
         node = self._graph.add(transition, rows, switch, step)
         state = self._state = self._graph.solve(transition.blocks)
         self._subsets.predict(transition, interval_s)
-        self._subsets.update(
-            rows, rows.weights(node.switch * trusted(rows)), ranges.satellite, errors.lasting_m, node.step
-        )
+        self._subsets.update(rows, rows.weights(node.switch * trusted(rows)), ranges.satellite, errors, node.step)
 
         residual = rows.misfit - rows.design @ node.step
         self._error_model.learn(errors, rows, switch, residual, node.doubt, interval_s)
