@@ -1,6 +1,7 @@
 """The time from an epoch's publication to its protection level, through the estimator's and the monitor's processes.
 
-Plays a simulated drive at 10 Hz, then stops, and times the monitor's report of the silence.
+Plays a simulated drive at 10 Hz, then stops, and times the monitor's report of the silence. The count starts
+with the first result, since epochs are lost until DDS has connected the processes.
 """
 
 import argparse
@@ -30,12 +31,15 @@ def measure(method: str, duration_s: float) -> bool:
             source.add_navigation(record)
     sent_s: dict[float, float] = {}
     latencies_s: list[float] = []
+    results: list[float] = []
     silences_s: list[float] = []
 
     def on_level(level: Any) -> None:
         if level.estimator_silent:
             silences_s.append(time.monotonic())
-        else:
+            return
+        results.append(level.time.tow_s)
+        if level.time.tow_s in sent_s:
             latencies_s.append(time.monotonic() - sent_s[level.time.tow_s])
 
     with PrivateGraph() as graph:
@@ -58,7 +62,8 @@ def measure(method: str, duration_s: float) -> bool:
         for ephemerides, observations in messages:
             if ephemerides is not None:
                 navigation.publish(ephemerides)
-            sent_s[observations.time.tow_s] = time.monotonic()
+            if results:
+                sent_s[observations.time.tow_s] = time.monotonic()
             epochs.publish(observations)
             due_s += INTERVAL_S
             spin_until(due_s)
@@ -66,10 +71,10 @@ def measure(method: str, duration_s: float) -> bool:
         spin_until(due_s + 2.0)
 
     median_ms, worst_ms = 1e3 * np.percentile(latencies_s, [50, 99])
-    print(f"{method}, simulated: {len(messages)} epochs, {len(messages) - len(latencies_s)} lost")
+    print(f"{method}, simulated: {len(sent_s)} epochs, {len(sent_s) - len(latencies_s)} lost")
     print(f"Latency: median {median_ms:.1f} ms, 99th percentile {worst_ms:.1f} ms")
     print(f"Silence reported {silences_s[0] - due_s:.2f} s after the missed epoch")
-    return bool(worst_ms <= TARGET_MS) and len(latencies_s) == len(messages)
+    return bool(worst_ms <= TARGET_MS) and len(latencies_s) == len(sent_s)
 
 
 if __name__ == "__main__":
