@@ -45,6 +45,7 @@ class ImuChecks:
         self._verdicts = dict.fromkeys(_CHECKS, "")
         self._frozen_s, self._last_reading = 0.0, np.zeros(4)
         self._largest_bias_radps = _CREEPING_RADPS + 5 * settings.imu_gyro_bias_radps
+        self._gravity_tolerance = max(_GRAVITY_TOLERANCE, 4 * settings.imu_accel_bias_mps2 / STANDARD_GRAVITY_MPS2)
         # A row for each second: mean force, mean rate, mean size of the force, and the GNSS velocity at its end.
         self._seconds: deque[Floats] = deque(maxlen=_HISTORY_S)
         self._sums, self._summed_s = np.zeros(7), 0.0
@@ -86,7 +87,7 @@ class ImuChecks:
         """A driver may repeat its last sample. That is harmless while the vehicle is seen to stand."""
         readings = np.column_stack([steps.delta_angle_body_rad, size_mps]) / steps.interval_s[:, None]
         readings = np.vstack([self._last_reading, readings])
-        same = (np.abs(np.diff(readings, axis=0)) < [_SAME_RADPS] * 3 + [_SAME_MPS2]).all(axis=1)
+        same = (np.abs(np.diff(readings, axis=0)) / ([_SAME_RADPS] * 3 + [_SAME_MPS2])).max(axis=1) < 1
         still_same = np.logical_and.accumulate(same[::-1])[::-1]
         self._frozen_s = self._frozen_s * same.all() + float(steps.interval_s[still_same].sum())
         self._last_reading = readings[-1]
@@ -96,7 +97,7 @@ class ImuChecks:
 
     def _check_rest(self, force_mps2: Floats, rate_radps: Floats) -> None:
         share = float(np.median(np.linalg.norm(force_mps2, axis=1))) / STANDARD_GRAVITY_MPS2
-        self._verdicts["rest"] = "" if abs(share - 1) < _GRAVITY_TOLERANCE else _wrong_gravity(share)
+        self._verdicts["rest"] = "" if abs(share - 1) < self._gravity_tolerance else _wrong_gravity(share)
         bias_radps = np.abs(np.median(rate_radps, axis=0)).max()
         drifting = f"the gyro reads {bias_radps:.2f} rad/s at rest; check imu_gyro_unit, or raise imu_gyro_bias_radps"
         self._verdicts["bias"] = drifting if self._road_vehicle and bias_radps > self._largest_bias_radps else ""

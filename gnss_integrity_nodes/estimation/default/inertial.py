@@ -47,6 +47,7 @@ class Motion:
         self._aligned: Attitude | None = None  # at the last epoch
         self._body: Body | None = None  # as predicted for this epoch; None with GNSS alone
         self._witness: Witness | None = None
+        self._unaided = False  # by any satellite, at the last epoch
         self._interval_s = self._dissent_s = 0.0
 
     def listen(self, inputs: Inputs) -> None:
@@ -99,9 +100,9 @@ class Motion:
         states = indices_of(transition.blocks)
         solved = _solved(predicted, transition.previous.mean[states])
         body, matrix, noise = preintegrate(solved, self._steps, self._settings)
-        # A correction of the velocity turns with the heading's error too. Without this the constraints would seem to
-        # measure the heading in an outage (Huang, Mourikis and Roumeliotis 2010).
-        matrix[:, own.ATTITUDE] -= matrix[:, own.VELOCITY] @ skew((solved.mean - predicted.mean)[own.VELOCITY])
+        if self._unaided:
+            # A correction by the constraints turns with the heading's error. Otherwise they would seem to measure it.
+            matrix[:, own.ATTITUDE] -= matrix[:, own.VELOCITY] @ skew((solved.mean - predicted.mean)[own.VELOCITY])
 
         rows, sources = np.r_[states, DISPLACEMENT], np.r_[: own.SIZE, own.POSITION]
         transition.matrix[rows] = 0.0
@@ -118,7 +119,7 @@ class Motion:
         if self._body is None:
             return measured
         covariance, states = transition.covariance(), indices_of(transition.blocks)
-        self._witness = witness_of(measured, covariance)
+        self._witness, self._unaided = witness_of(measured, covariance), not len(measured)
         disputed = False
         if self._witness and (disputed := self._witness.dissents):
             self._give_way(transition, self._witness)
@@ -160,6 +161,8 @@ class Motion:
             )
             velocity = GnssVelocity(estimate.velocity_enu_mps, estimate.velocity_covariance_enu_m2ps2)
             self._feed.compare(velocity if seen else None)
+            if estimate.standstill:
+                self._stops.learn_shake()
             attitude = self._feed.attitude()
             self._aligned = attitude if attitude and attitude.heading_known else None
             note = f"GNSS alone: {self._steps.fault or 'the IMU is not aligned yet'}"

@@ -1,6 +1,7 @@
 """What a car adds to its IMU: it rolls along its own axis, its wheels tell how fast, and it often stands."""
 
 import math
+import statistics
 from collections import deque
 
 import numpy as np
@@ -37,7 +38,7 @@ _BROKEN_SIGMAS, _GRIP_S = 3.0, 3.0
 
 _QUIET_S = 0.8
 _QUIET_MPS2, _QUIET_RADPS = 0.15, 0.01  # of the mean acceleration and turn rate
-_SHAKE_FLOOR_MPS2, _SHAKE_MARGIN, _SHAKE_LEARNING_S = 0.02, 1.5, 5.0
+_SHAKE_FLOOR_MPS2, _SHAKE_MARGIN, _SHAKES = 0.02, 1.5, 100
 _STILL_MPS, _SEEN_SIGMA_MPS, _UNSEEN_MPS, _STILL_SIGMA_MPS = 0.06, 0.08, 0.7, 0.02
 
 
@@ -93,7 +94,8 @@ class Stops:
     def __init__(self, settings: InertialSettings) -> None:
         self._gyro_rad2ps = settings.imu_gyro_noise_rad_per_sqrt_s**2
         self._recent: deque[Floats] = deque()  # rows of interval, angle and velocity
-        self._resting_shake_mps2 = math.nan  # the engine's, as it was when GNSS saw the car stand
+        self._resting_shakes_mps2: deque[float] = deque(maxlen=_SHAKES)  # the engine's
+        self._calm_mps2 = _SHAKE_FLOOR_MPS2
 
     def add(self, steps: ImuIncrements) -> None:
         self._recent.append(
@@ -104,6 +106,17 @@ class Stops:
         while sum(part[:, 0].sum() for part in list(self._recent)[1:]) > _QUIET_S:
             self._recent.popleft()
 
+    def learn_shake(self) -> None:
+        """For an epoch at which the car is known to stand."""
+        if sum(map(len, self._recent)) > 1:
+            self._resting_shakes_mps2.append(self._shake_mps2())
+            self._calm_mps2 = _SHAKE_FLOOR_MPS2 + _SHAKE_MARGIN * statistics.median(self._resting_shakes_mps2)
+
+    def _shake_mps2(self) -> float:
+        recent = np.vstack(self._recent)
+        scatter_mps = recent[:, 4:] - recent[:, :1] * recent[:, 4:].sum(axis=0) / recent[:, 0].sum()
+        return math.sqrt((scatter_mps**2).sum() / (recent[:, 0] ** 2).sum())
+
     def rows(self, body: Body, step: Floats, covariance: Floats, wheel: WheelSpeed | None) -> Rows | None:
         """Zero velocity and turn rate. `step` and `covariance` are the epoch's solution without them."""
         speed_mps = math.hypot(*(body.mean + step)[VELOCITY])
@@ -111,7 +124,7 @@ class Stops:
         if speed_mps > min(_STILL_MPS + 2 * sigma_mps, _UNSEEN_MPS) or (wheel and abs(wheel.forward_mps) > _STILL_MPS):
             return None
         recent, newest = np.vstack(self._recent), self._recent[-1]
-        span_s, interval_s = recent[:, 0].sum(), newest[:, 0].sum()
+        interval_s = newest[:, 0].sum()
         rotation = rotation_by(step[ATTITUDE]) @ body.rotation_ecef_body
         resting_radps = (body.mean + step)[GYRO_BIAS] + EARTH_RATE_ECEF_RADPS @ rotation
         resting_mps2 = (body.mean + step)[ACCEL_BIAS] - gravity_ecef_mps2(body.imu.position_ecef_m) @ rotation
@@ -120,13 +133,9 @@ class Stops:
             if math.dist(means[:3], resting_radps) > _QUIET_RADPS or math.dist(means[3:], resting_mps2) > _QUIET_MPS2:
                 return None
 
-        scatter_mps = recent[:, 4:] - recent[:, :1] * recent[:, 4:].sum(axis=0) / span_s
-        shake_mps2 = math.sqrt((scatter_mps**2).sum() / (recent[:, 0] ** 2).sum())
-        calm = shake_mps2 < _SHAKE_MARGIN * self._resting_shake_mps2 + _SHAKE_FLOOR_MPS2
         if sigma_mps < _SEEN_SIGMA_MPS and speed_mps < _STILL_MPS:
-            known_mps2 = shake_mps2 if math.isnan(self._resting_shake_mps2) else self._resting_shake_mps2
-            self._resting_shake_mps2 = known_mps2 + min(interval_s / _SHAKE_LEARNING_S, 1.0) * (shake_mps2 - known_mps2)
-        elif not (calm and sigma_mps < _UNSEEN_MPS):
+            self.learn_shake()
+        elif sigma_mps > _UNSEEN_MPS or self._shake_mps2() > self._calm_mps2:
             return None
 
         identity = np.eye(SIZE)

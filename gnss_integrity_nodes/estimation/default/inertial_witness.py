@@ -51,7 +51,7 @@ def _fitted(
 
     # The error model learns from residuals, so a failing IMU inflates it. The scatter around the fit does not.
     bands = len(misfit) / satellites  # those of one satellite share its reflections
-    scale = (trust @ squares / bands + _PRIOR_REDUNDANCY) / (satellites - 4 + _PRIOR_REDUNDANCY)
+    scale = (float(trust @ squares) / bands + _PRIOR_REDUNDANCY) / (satellites - 4 + _PRIOR_REDUNDANCY)
     covariance = scale * bands * covariance[:3, :3]
     doubt = np.einsum("ij,jk,ik->i", design[:, :3], predicted_covariance, design[:, :3])
     with_each_clock = _agreement((misfit - misfit[:, None]) ** 2 / (min(scale, 1.0) * variance + doubt))
