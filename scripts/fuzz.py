@@ -71,6 +71,7 @@ SEED_BYTES = 6000
 NEAR = GpsTime(2300, 0.0)
 PLACE_ECEF_M = np.array([6.38e6, 0.0, 0.0])
 _MOST_RECORDS = 200
+_SHORTER_BYTES = {"rtcm": 700, "novatel": 3000, "fixes": 3000}  # for targets that are slow to read
 _EXTREMES = b"0 -1 99 nan inf -inf 1e308 -1e308 1e-320 1e18 -1e18 1e99 9999999999 0.5".split()
 
 
@@ -300,7 +301,7 @@ def main() -> None:
                 (corpus / f"seed-{zlib.crc32(data):08x}").write_bytes(data)
         options = [
             f"-max_total_time={arguments.seconds}",
-            f"-max_len={SEED_BYTES}",
+            f"-max_len={_SHORTER_BYTES.get(arguments.target, SEED_BYTES)}",
             "-len_control=0",
             "-timeout=20",
             "-seed=1",
