@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum, StrEnum
 
 import numpy as np
@@ -67,6 +67,14 @@ class Hypotheses(Table):
     separation_covariance_enu_m2: Floats = field(default_factory=lambda: unknown(0, 3, 3))  # with no fault
     bias_enu_m: Floats = field(default_factory=lambda: unknown(0, 3))  # largest nominal bias along each axis
     unmonitored_probability: float = 0.0
+
+    def scatter_enu_m2(self) -> Floats:
+        """Of the solutions about the estimate."""
+        return self.separation_enu_m.T @ self.separation_enu_m / len(self)
+
+    def widened(self, offset_enu_m: Floats) -> "Hypotheses":
+        """For an estimate that may be this much further from every solution. The tests stay as they were."""
+        return replace(self, bias_enu_m=self.bias_enu_m + np.abs(offset_enu_m))
 
 
 @dataclass(frozen=True, eq=False)

@@ -69,7 +69,7 @@ class Estimator:
         self._time = epoch.time
         try:
             return self._solve(epoch)
-        except (RuntimeError, ArithmeticError, np.linalg.LinAlgError) as error:  # gtsam raises RuntimeError
+        except (RuntimeError, ArithmeticError, ValueError) as error:  # gtsam raises the first, and NumPy the last
             cause = str(error).strip().partition("\n")[0]
             _log.warning("the solver failed at %s (%s); starting again", epoch.time, cause)
             self.reset()

@@ -44,8 +44,7 @@ def above_masks(ranges: RangeEpoch, sky: Sky, settings: EstimatorSettings) -> Bo
 
 def clock_groups(ranges: RangeEpoch) -> Ints:
     """A number for each system and band, as a receiver delays each differently. QZSS keeps GPS time."""
-    names = zip(ranges.satellite.tolist(), ranges.signal.tolist(), strict=True)
-    return np.array([_clock_group(satellite[0], signal[0]) for satellite, signal in names], int)
+    return np.array([_clock_group(satellite[0], signal[0]) for satellite, signal in ranges.names()], int)
 
 
 @lru_cache

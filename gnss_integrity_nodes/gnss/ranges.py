@@ -34,3 +34,7 @@ class RangeEpoch(Table):
     ionosphere_m: Floats  # the modelled delay that was removed from this pseudorange
     troposphere_m: Floats
     ephemeris_tow_s: Floats  # the reference time of the ephemeris used; ranges step when it changes
+
+    def names(self) -> list[tuple[str, str]]:
+        """Each row's satellite and signal."""
+        return list(zip(self.satellite.tolist(), self.signal.tolist(), strict=True))

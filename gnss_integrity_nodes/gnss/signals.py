@@ -3,6 +3,8 @@
 import math
 
 SYSTEM_NAMES = {"G": "GPS", "C": "BeiDou", "E": "Galileo", "R": "GLONASS", "J": "QZSS"}
+# The bands that the estimators use, best first. Those with a broadcast group delay come before those without.
+PREFERRED_BANDS = {"G": "125", "J": "125", "E": "17568", "C": "267518", "R": "12"}
 
 L1_HZ = 1575.42e6
 _BAND_HZ = {

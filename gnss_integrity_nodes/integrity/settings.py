@@ -16,7 +16,8 @@ class IntegritySettings(Settings):
     )
     integrity_risk: float = setting(
         1e-5,
-        "Allowed probability, for an epoch, that an error exceeds its protection level. Slope-based levels ignore it.",
+        "Allowed probability, for an epoch, that an error exceeds its protection level. Below about 2e-6 the faults "
+        "that are not monitored can use it up, and leave no level. Slope-based levels ignore it.",
         minimum=1e-9,
         maximum=1e-2,
     )

@@ -35,7 +35,8 @@ class SimulatedDrive:
         origin_ecef_m = ecef_from_geodetic(
             math.radians(settings.latitude_deg), math.radians(settings.longitude_deg), _START_HEIGHT_M
         )
-        self.trajectory = Trajectory(origin_ecef_m, settings.duration_s + SPAN_S, self._random("route"))
+        route_s = settings.duration_s + SPAN_S
+        self.trajectory = Trajectory(origin_ecef_m, route_s, settings.hill_height_m, self._random("route"))
         errors = ERRORS[settings.errors]
         self.space = Space(settings.systems, self._first_hour, errors, self._random("space"))
         self.street = Street(SCENES[settings.scene], settings.tunnel_length_m, errors, self._random("street"))

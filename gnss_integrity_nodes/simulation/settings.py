@@ -93,6 +93,9 @@ class SimulationSettings(Settings):
     tunnel_length_m: float = setting(
         0.0, "A tunnel this long follows each kilometre of street.", minimum=0, maximum=1e5
     )
+    hill_height_m: float = setting(
+        8.0, "Of a hill in each 900 m of street; 35 m gives a grade of 12 %.", minimum=0.0, maximum=100.0
+    )
     latitude_deg: float = setting(22.3, "Of the start.", minimum=-89.0, maximum=89.0)
     longitude_deg: float = setting(114.18, "Of the start.", minimum=-180.0, maximum=180.0)
 

@@ -8,7 +8,6 @@ import numpy as np
 from gnss_integrity_nodes.arrays import Floats, Table
 from gnss_integrity_nodes.gnss.geodesy import rotation_enu_ecef_at
 
-_HILL_HEIGHT_M = 4.0
 _HILL_RADPM = 2 * math.pi / 900
 _TURNING_SPEED_MPS = 4.0
 _FARTHEST_M = 1000.0  # beyond this the car turns towards its start
@@ -32,8 +31,9 @@ class Motion(Table):
 class Trajectory:
     """A chain of manoeuvres, each a smooth change of speed or of yaw. Times are seconds from the start."""
 
-    def __init__(self, origin_ecef_m: Floats, duration_s: float, random: np.random.Generator) -> None:
+    def __init__(self, origin_ecef_m: Floats, duration_s: float, hill_m: float, random: np.random.Generator) -> None:
         self._origin_ecef_m = origin_ecef_m
+        self._swing_m = hill_m / 2
         self._rotation_ecef_map = rotation_enu_ecef_at(origin_ecef_m).T
         self._manoeuvres = _route(duration_s, random)
 
@@ -49,8 +49,8 @@ class Trajectory:
         speed_mps, speed_rate_mps2 = speed_mps + speed_change_mps * done, speed_change_mps * pace
         yaw_rad, yaw_rate_radps = yaw_rad + turn_rad * done, turn_rad * pace
 
-        grade = _HILL_HEIGHT_M * _HILL_RADPM * np.sin(_HILL_RADPM * distance_m)
-        grade_rate_ps = _HILL_HEIGHT_M * _HILL_RADPM**2 * np.cos(_HILL_RADPM * distance_m) * speed_mps
+        grade = self._swing_m * _HILL_RADPM * np.sin(_HILL_RADPM * distance_m)
+        grade_rate_ps = self._swing_m * _HILL_RADPM**2 * np.cos(_HILL_RADPM * distance_m) * speed_mps
         secant = np.hypot(1, grade)
         tangent = np.stack([np.cos(yaw_rad), np.sin(yaw_rad), grade], -1)
         left = np.stack([-np.sin(yaw_rad), np.cos(yaw_rad), np.zeros_like(grade)], -1)
@@ -74,7 +74,7 @@ class Trajectory:
         return self._manoeuvres[np.searchsorted(self._manoeuvres[1:, 0], times_s, "right")]
 
     def _position_ecef_m(self, place_m: Floats, distance_m: Floats) -> Floats:
-        height_m = _HILL_HEIGHT_M * (1 - np.cos(_HILL_RADPM * distance_m))
+        height_m = self._swing_m * (1 - np.cos(_HILL_RADPM * distance_m))
         position_m: Floats = self._origin_ecef_m + np.column_stack([place_m, height_m]) @ self._rotation_ecef_map.T
         return position_m
 

@@ -46,8 +46,9 @@ class Calibration:
     first_street_scale: float = 4.5
 
     horizontal_acceleration_m2ps3: float = 2.2
-    vertical_acceleration_m2ps3: float = 0.004  # at 10 m/s
-    slope_persistence_s: float = 2.0
+    # These two are for hills, and were not fitted: the drives are flat, and would ask for far less.
+    vertical_acceleration_m2ps3: float = 0.02  # at 10 m/s
+    slope_persistence_s: float = 30.0
     smoothness: float = 0.2
     wander_m2ps: float = 0.027  # of position and clock against the integrated rates
     clock_noise_m2ps: float = 0.0011
@@ -63,3 +64,4 @@ class Calibration:
 
     # The published covariance takes this share of each satellite's lasting error, and the protection level all.
     accuracy_share: float = 0.4
+    separation_share: float = 0.3  # and this share of the scatter of the hypotheses' solutions

@@ -12,10 +12,6 @@ from gnss_integrity_nodes.gnss.ranges import RangeEpoch
 _ORDINARY_M = 10.0  # a correction that moves further than this from the others has no say in the base's clock
 
 
-def signal_names(ranges: RangeEpoch) -> list[tuple[str, str]]:
-    return list(zip(ranges.satellite.tolist(), ranges.signal.tolist(), strict=True))
-
-
 class CodeCorrections:
     """Takes the base's clock out of its corrections, so that corrected and uncorrected ranges share the rover's."""
 
@@ -24,8 +20,8 @@ class CodeCorrections:
 
     def apply(self, ranges: RangeEpoch, differences: Differences) -> RangeEpoch:
         """A satellite that the base has keeps only its corrected signals. The others stay as they are."""
-        names = signal_names(differences.ranges)
-        row_of = {name: row for row, name in enumerate(signal_names(ranges))}
+        names = differences.ranges.names()
+        row_of = {name: row for row, name in enumerate(ranges.names())}
         rows = np.array([row_of[name] for name in names], int)
         correction_m = ranges.pseudorange_m[rows] - differences.ranges.pseudorange_m
         last_m = np.array([self._last_m.get(name, np.nan) for name in names])

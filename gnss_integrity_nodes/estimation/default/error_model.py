@@ -46,13 +46,13 @@ class ErrorModel:
         self._gives_carrier = False
         self._code_scale, self._doppler_scale = np.ones((2, 2 * _CLASSES))
         self.street_scale = calibration.first_street_scale
-        self.reflected_share = _FIRST_REFLECTED_SHARE
+        self._reflected_share = _FIRST_REFLECTED_SHARE
         self._learned_s = 0.0
 
     def bias_sigmas(self) -> float:
         """Where many reflections are caught, more pass unseen, and their errors need not cancel."""
         model = self._calibration
-        return model.bias_sigmas * math.sqrt(self.street_scale) + model.reflected_bias_sigmas * self.reflected_share
+        return model.bias_sigmas * math.sqrt(self.street_scale) + model.reflected_bias_sigmas * self._reflected_share
 
     def errors(
         self, ranges: RangeEpoch, sky: Sky, tracks: Tracks, corrected: Bools, interval_s: float, speed_mps: float
@@ -133,9 +133,9 @@ class ErrorModel:
             self.street_scale = min(max(self.street_scale * float(growth), 1.0), _LARGEST_SCALE)
             reflected_share = float(np.mean(switch[code] < _REFLECTED_BELOW))
             self._learned_s = min(self._learned_s + span_s, model.street_learning_s)
-            rising = reflected_share > self.reflected_share  # at the start there is no past to average that with
+            rising = reflected_share > self._reflected_share  # at the start there is no past to average that with
             memory_s = self._learned_s if rising else model.street_learning_s
-            self.reflected_share += span_s / memory_s * (reflected_share - self.reflected_share)
+            self._reflected_share += span_s / memory_s * (reflected_share - self._reflected_share)
 
 
 def _repeats(decay: Floats) -> Floats:

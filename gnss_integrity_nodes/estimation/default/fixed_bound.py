@@ -17,17 +17,13 @@ _REFLECTION_CYCLES = 0.25  # the most that a reflection weaker than the direct s
 _LINK_SIGMAS = 2.0
 
 
-def moved(hypotheses: Hypotheses, shift_enu_m: Floats) -> Hypotheses:
-    """For a position that is this far from the one that they were made for. Their tests stay as they were."""
-    return replace(hypotheses, bias_enu_m=hypotheses.bias_enu_m + np.abs(shift_enu_m))
-
-
 def with_fix(
     floats: Hypotheses, keeps: Floats, carriers: Differences, fixed: Fixed, wrong_probability: float, rotation: Floats
 ) -> Hypotheses:
     """Each fault twice: with right integers, which leaves the other satellites' carriers, and with wrong ones.
 
-    `floats` must already be `moved` to the fix. `keeps` has a row for each subset, and a column for each carrier.
+    `floats` must already be `widened` by the distance to the fix.
+    `keeps` has a row for each subset, and a column for each carrier.
     """
     # The root is about what the probability would be if every variance were twice the model's.
     wrong = max(math.sqrt(wrong_probability), _LEAST_BUDGETED_PROBABILITY)

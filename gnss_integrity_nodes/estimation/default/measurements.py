@@ -11,9 +11,8 @@ from gnss_integrity_nodes.estimation.default.rows import Kind, Rows
 from gnss_integrity_nodes.estimation.default.state import CLOCK, CLOCK_STEP, PLACE, RATE, STEP
 from gnss_integrity_nodes.estimation.sky import Sky
 from gnss_integrity_nodes.gnss.ranges import RangeEpoch
+from gnss_integrity_nodes.gnss.signals import PREFERRED_BANDS
 
-# Best first. Those with a broadcast group delay come before those without.
-_BANDS = {"G": "125", "J": "125", "E": "17568", "C": "267518", "R": "12"}
 _FASTEST_MPS = 1e5  # a range rate or a carrier's step beyond this is garbage
 
 
@@ -25,7 +24,7 @@ def two_bands(ranges: RangeEpoch) -> RangeEpoch:
 @lru_cache(maxsize=16)
 def _best_rows(satellites: tuple[str, ...], signals: tuple[str, ...]) -> Ints:
     ranked = sorted(
-        (satellite, _BANDS[satellite[0]].find(signal[0]), signal, row)
+        (satellite, PREFERRED_BANDS[satellite[0]].find(signal[0]), signal, row)
         for row, (satellite, signal) in enumerate(zip(satellites, signals, strict=True))
     )
     chosen: dict[str, dict[int, int]] = {}

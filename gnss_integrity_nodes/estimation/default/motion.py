@@ -18,6 +18,7 @@ from gnss_integrity_nodes.estimation.default.state import (
 _INDICES = np.r_[POSITION, VELOCITY, DISPLACEMENT]
 MOTION_STATES = np.ix_(_INDICES, _INDICES)
 _STILL_MPS, _STILL_VARIANCE_M2PS2, _WAS_SLOW_MPS, _STILL_SIGMA_MPS = 0.1, 0.05, 0.3, 0.03
+_MANOEUVRE_MPS2, _LARGEST_MANOEUVRE_SIGMAS = 3.0, 3.0
 
 
 class ConstantVelocity:
@@ -29,7 +30,7 @@ class ConstantVelocity:
         model, mean = self._calibration, transition.previous.mean
         level, vertical = np.eye(3), np.outer(rotation_enu_ecef[2], rotation_enu_ecef[2])
         intensity, keep = model.horizontal_acceleration_m2ps3 * level, level
-        if self._road_vehicle:  # a road's slope is small, and does not last
+        if self._road_vehicle:  # a road's slope is small, and changes slowly
             climb = model.vertical_acceleration_m2ps3 * (0.1 + math.hypot(*mean[VELOCITY]) / 10)
             intensity = intensity + (climb - model.horizontal_acceleration_m2ps3) * vertical
             keep = level + math.expm1(-interval_s / model.slope_persistence_s) * vertical
@@ -40,6 +41,13 @@ class ConstantVelocity:
         transition.predicted[_INDICES] = transition.matrix[_INDICES] @ mean
         transition.noise[MOTION_STATES] = integrated_noise(intensity, interval_s, model.smoothness)
         transition.loosen(POSITION, model.wander_m2ps * interval_s)
+
+
+def manoeuvre_bias_enu_m(position_enu_m2: Floats, velocity_enu_m2ps2: Floats, model: Calibration) -> Floats:
+    """How far hard braking or steering gets beyond the random walk, in the time that the velocity has gone unseen."""
+    unseen_s = np.diagonal(velocity_enu_m2ps2) / model.horizontal_acceleration_m2ps3
+    largest_m = _LARGEST_MANOEUVRE_SIGMAS * np.sqrt(np.diagonal(position_enu_m2))
+    return np.asarray(np.minimum(_MANOEUVRE_MPS2 * unseen_s**2 / 2, largest_m))
 
 
 def standstill(transition: Transition, step: Floats, covariance: Floats) -> Rows | None:

@@ -8,7 +8,7 @@ from scipy.special import chdtri
 from gnss_integrity_nodes.arrays import Bools, Floats
 from gnss_integrity_nodes.estimation.default.ambiguities import Ambiguities, Prior
 from gnss_integrity_nodes.estimation.default.differential import CodeCorrections
-from gnss_integrity_nodes.estimation.default.fixed_bound import moved, with_fix
+from gnss_integrity_nodes.estimation.default.fixed_bound import with_fix
 from gnss_integrity_nodes.estimation.default.state import State
 from gnss_integrity_nodes.estimation.default.subsets import Subsets
 from gnss_integrity_nodes.estimation.rtk.arcs import NO_ARC
@@ -59,13 +59,14 @@ class Rtk:
         estimate = replace(estimate, correction_age_s=base.age_s(estimate.time))
         differences = self._differences
         if differences is None:
-            notes.append("the base observations are too old")
+            notes.append(base.absence(estimate.time))
         elif _satellites(differences) < _FEWEST_SATELLITES:
             notes.append("too few satellites in common with the base")
         else:
             estimate, refusal = self._with_carriers(estimate, differences, window, subsets, rotation_enu_ecef)
             notes.append(refusal and f"not fixed: {refusal}")
-        return replace(estimate, note="; ".join(filter(None, notes)))
+        hypotheses = estimate.hypotheses.widened(base.misplacement_enu_m)
+        return replace(estimate, hypotheses=hypotheses, note="; ".join(filter(None, notes)))
 
     def _with_carriers(
         self, estimate: Estimate, differences: Differences, window: Prior, subsets: Subsets, rotation: Floats
@@ -87,7 +88,7 @@ class Rtk:
                 estimate,
                 position_ecef_m=best.position_ecef_m,
                 position_covariance_enu_m2=rotation @ best.covariance_m2 @ rotation.T,
-                hypotheses=moved(estimate.hypotheses, rotation @ (best.position_ecef_m - window.position_ecef_m)),
+                hypotheses=estimate.hypotheses.widened(rotation @ (best.position_ecef_m - window.position_ecef_m)),
             )
         if fixed := resolution.fixed:
             shared_m2 = _ANTENNA_SIGMA_M**2 + carriers.link_sigma_m.min() ** 2
@@ -105,9 +106,8 @@ class Rtk:
 def _window_prior(estimate: Estimate, rotation_enu_ecef: Floats) -> Prior:
     """Widened by the separations and the bias, so that a faulty satellite does not make wrong integers look sure."""
     hypotheses = estimate.hypotheses
-    separation_m = hypotheses.separation_enu_m[1:]
-    spread_m2 = separation_m.T @ separation_m / max(len(separation_m), 1)
-    covariance_m2 = hypotheses.covariance_enu_m2[0] + spread_m2 + np.diag(hypotheses.bias_enu_m[0] / 2) ** 2
+    covariance_m2 = hypotheses.covariance_enu_m2[0] + hypotheses.scatter_enu_m2()
+    covariance_m2 += np.diag(hypotheses.bias_enu_m[0] / 2) ** 2
     covariance_m2 *= _variance_factor(estimate.signals)
     return Prior(estimate.position_ecef_m, rotation_enu_ecef.T @ covariance_m2 @ rotation_enu_ecef)
 

@@ -15,6 +15,7 @@ from gnss_integrity_nodes.estimation.default.error_model import ErrorModel, Erro
 from gnss_integrity_nodes.estimation.default.graph import Node, SwitchableGraph, smooth
 from gnss_integrity_nodes.estimation.default.inertial import Motion, trusted
 from gnss_integrity_nodes.estimation.default.measurements import carrier_rows, code_rows, doppler_rows, two_bands
+from gnss_integrity_nodes.estimation.default.motion import manoeuvre_bias_enu_m
 from gnss_integrity_nodes.estimation.default.rows import Rows, solve_switches
 from gnss_integrity_nodes.estimation.default.rtk import Rtk
 from gnss_integrity_nodes.estimation.default.smoothing import in_hindsight
@@ -31,7 +32,7 @@ from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.integrity.separation import major_sigma_m
 from gnss_integrity_nodes.solution import Bound, Estimate, Mode, Signals, Use
 
-_COASTING_SIGMA_M = 15.0  # with under four satellites, a position less certain than this is not given
+_COASTING_SIGMA_M = 25.0  # with under four satellites, a position less certain than this is not given
 _LOST_SIGMA_M = 300.0  # a prediction less certain than this is given up for a cold start
 _LONGEST_INTERVAL_S = 60.0
 
@@ -153,26 +154,27 @@ class Tracker:
 
     def _estimate(self, state: State, signals: Signals, still: bool, rotation: Floats) -> Estimate:
         covariance = state.covariance + self._subsets.lasting_covariance(self._calibration.accuracy_share)
-        covariance /= 1 - min(self._error_model.reflected_share, 0.5)  # as more reflections pass than the model has
         position_m2 = rotation @ covariance[POSITION, POSITION] @ rotation.T
         satellites = len(set(signals.satellite[signals.switch > 0].tolist()))
         if satellites < 4 and major_sigma_m(position_m2) > _COASTING_SIGMA_M:
             return Estimate(self._time, self._settings.method, signals=signals, note="too few satellites for too long")
+        velocity_m2ps2 = rotation @ covariance[VELOCITY, VELOCITY] @ rotation.T
+        hypotheses = self._subsets.hypotheses(rotation, self._error_model.bias_sigmas())
         statistic, threshold = self._graph.test()
         return Estimate(
             self._time,
             self._settings.method,
             Mode.SINGLE if satellites else Mode.DEAD_RECKONING,
             state.mean[POSITION],
-            position_m2,
+            position_m2 + self._calibration.separation_share * hypotheses.scatter_enu_m2(),
             rotation @ state.mean[VELOCITY],
-            rotation @ covariance[VELOCITY, VELOCITY] @ rotation.T,
+            velocity_m2ps2,
             standstill=still,
             clock_bias_m=float(state.mean[CLOCK]),
             clock_drift_mps=float(state.mean[DRIFT]),
             bound=Bound.SOLUTION_SEPARATION,
             signals=signals,
-            hypotheses=self._subsets.hypotheses(rotation, self._error_model.bias_sigmas()),
+            hypotheses=hypotheses.widened(manoeuvre_bias_enu_m(position_m2, velocity_m2ps2, self._calibration)),
             false_alarm_rate=self._settings.false_alarm_rate,
             test_statistic=statistic,
             test_threshold=threshold,

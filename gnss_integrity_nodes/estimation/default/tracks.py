@@ -32,8 +32,7 @@ class Tracks:
     def advance(self, ranges: RangeEpoch, interval_s: float, distance_m: float) -> None:
         self._elapsed_s += interval_s
         self._odometer_m += distance_m
-        names = zip(ranges.satellite.tolist(), ranges.signal.tolist(), strict=True)
-        self._rows = np.array([self._row_of.setdefault(name, len(self._row_of)) for name in names], int)
+        self._rows = np.array([self._row_of.setdefault(name, len(self._row_of)) for name in ranges.names()], int)
         if new := len(self._row_of) - len(self._columns["seen_s"]):
             self._columns = {name: np.append(old, [_DEFAULTS[name]] * new) for name, old in self._columns.items()}
         self.unseen_s = self._elapsed_s - self["seen_s"]

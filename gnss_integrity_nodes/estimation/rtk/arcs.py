@@ -45,7 +45,7 @@ class Arcs:
     def follow(self, ranges: RangeEpoch) -> Ints:
         """A number for each row that lasts as long as its ambiguity, or NO_ARC where the carrier is not to be used."""
         poor = ranges.half_cycle_unresolved | (ranges.carrier_sigma_m > self._max_sigma_cycles * ranges.wavelength_m)
-        keys = list(zip(ranges.satellite.tolist(), ranges.signal.tolist(), strict=True))
+        keys = ranges.names()
         self.restart(keys[row] for row in np.flatnonzero(poor | ranges.loss_of_lock))
         rows = np.flatnonzero(np.isfinite(ranges.carrier_m) & ~poor).tolist()
         columns = ranges.lock_time_s, ranges.carrier_m - ranges.ionosphere_m, ranges.carrier_m - ranges.pseudorange_m

@@ -60,10 +60,15 @@ class BaseStation:
         self._arc_of: dict[tuple[str, str], int] = {}
         self._position_checked = False
         self.warning = ""  # about the base's position
+        self.misplacement_enu_m: Floats = np.zeros(3)  # the most that it may be off by, while there is a warning
 
     def age_s(self, time: GpsTime) -> float:
         """Of the latest epoch, used or not; NaN before the first."""
         return max(time - self._latest.observations.time, 0.0) if self._latest else math.nan
+
+    def absence(self, time: GpsTime) -> str:
+        """Why `update` gave nothing."""
+        return "no base observations" if math.isnan(self.age_s(time)) else "the base observations are too old"
 
     def update(self, aiding: Iterable[AidingRecord], time: GpsTime, navigation: Navigation) -> BaseRanges | None:
         """The newest epoch that is not after the rover's, unless it is too old."""
@@ -77,8 +82,7 @@ class BaseStation:
         if self._latest is None or self.age_s(time) > self._settings.max_correction_age_s + SAME_EPOCH_S:
             return None
         ranges = ranges or correct_ranges(self._latest.observations, navigation, self._latest.position_ecef_m)
-        keys = zip(ranges.satellite.tolist(), ranges.signal.tolist(), strict=True)
-        arc = np.array([self._arc_of.get(key, NO_ARC) for key in keys], int)
+        arc = np.array([self._arc_of.get(name, NO_ARC) for name in ranges.names()], int)
         return BaseRanges(ranges, arc, self._latest.position_ecef_m)
 
     def _follow(self, epoch: BaseEpoch, navigation: Navigation) -> RangeEpoch | None:
@@ -96,8 +100,7 @@ class BaseStation:
         ranges = correct_ranges(observations, navigation, epoch.position_ecef_m)
         arcs = self._arcs.follow(ranges)
         if len(ranges):
-            keys = zip(ranges.satellite.tolist(), ranges.signal.tolist(), strict=True)
-            self._latest, self._arc_of = epoch, dict(zip(keys, arcs.tolist(), strict=True))
+            self._latest, self._arc_of = epoch, dict(zip(ranges.names(), arcs.tolist(), strict=True))
         if not self._position_checked:
             self._check_position(epoch, navigation)
         return ranges
@@ -120,4 +123,5 @@ class BaseStation:
             warning = f"the base's position is {math.hypot(east_m, north_m, up_m):.0f} m from its own single-point fix"
             if not self.warning:
                 _log.warning("%s; if it is wrong, every position is off by as much", warning)
-        self.warning = warning
+        doubt_m = np.array([_FAR_HORIZONTAL_M, _FAR_HORIZONTAL_M, _FAR_VERTICAL_M])
+        self.warning, self.misplacement_enu_m = warning, bool(warning) * (np.abs([east_m, north_m, up_m]) + doubt_m)

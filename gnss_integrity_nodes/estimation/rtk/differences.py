@@ -15,9 +15,8 @@ from gnss_integrity_nodes.estimation.solver import Inputs
 from gnss_integrity_nodes.gnss.constants import SPEED_OF_LIGHT_MPS
 from gnss_integrity_nodes.gnss.geodesy import rotation_enu_ecef_at
 from gnss_integrity_nodes.gnss.ranges import RangeEpoch
-from gnss_integrity_nodes.gnss.signals import carrier_frequency_hz
+from gnss_integrity_nodes.gnss.signals import PREFERRED_BANDS, carrier_frequency_hz
 
-_BANDS = {"G": "125", "J": "1256", "E": "15786", "C": "276518", "R": "12346"}  # the first two in common are used
 _MODES = "CWPIQLSX"  # in order of preference
 
 _CARRIER_SIGMA_M = 0.002  # at one receiver: this, and this again over the sine of the elevation
@@ -132,7 +131,7 @@ def _pairs(rover: RangeEpoch, rover_arc: Ints, visible: Ints, base: BaseRanges) 
             options.setdefault(satellite, {}).setdefault(band, []).append((row, base_row))
     chosen = []
     for satellite, bands in options.items():
-        chosen += [min(bands[band], key=rank) for band in _BANDS[satellite[0]] if band in bands][:2]
+        chosen += [min(bands[band], key=rank) for band in PREFERRED_BANDS[satellite[0]] if band in bands][:2]
     rows, base_rows = np.array(chosen, int).reshape(-1, 2).T
     return rows, base_rows
 

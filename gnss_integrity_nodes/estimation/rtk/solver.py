@@ -55,7 +55,7 @@ class Rtk:
             estimate = self._single_point.update(inputs)
             cause = "too few satellites in common with the base"
             if differences is None:
-                cause = "no base observations" if math.isnan(base.age_s(time)) else "the base observations are too old"
+                cause = base.absence(time)
             estimate = replace(estimate, bound=Bound.NONE, clock_bias_m=math.nan, note=estimate.note or cause)
         if velocity and estimate.mode:
             rotation = rotation_enu_ecef_at(estimate.position_ecef_m)

@@ -31,6 +31,13 @@ def test_a_cold_start_in_a_canyon(simulated, bounded_run, errors):
     assert bounded_run(*simulated(scene="canyon", errors=errors)).epochs_with_hpl > 80
 
 
+@pytest.mark.parametrize("scene", ["open-sky", "city"])
+def test_a_steep_hill_is_followed_with_no_alarm(simulated, bounded_run, scene):
+    run = bounded_run(*simulated(scene=scene, systems="GC", hill_height_m=35.0, duration_s=150.0))
+    assert run.epochs_with_alarm == 0
+    assert run.mean_vertical_error_m < 5
+
+
 def test_exclusion_and_readmission_show_in_the_protection(simulated, bounded_run):
     records, truth = simulated(scene="open-sky", systems="GCE")
     signals = bounded_run(records, truth).estimates[30].signals

@@ -31,6 +31,14 @@ def test_in_a_tunnel_the_level_grows_until_no_position_is_given(suburb, bounded_
     assert recovered(run)
 
 
+def test_emergency_braking_in_an_outage_stays_within_the_level(simulated, bounded_run):
+    run = bounded_run(*simulated(scene="open-sky", systems="GC"), "outage:start_s=40,duration_s=5")
+    speed_mps, braking_mps2, unseen_s = 25.0, 8.0, np.arange(1.0, 6.0)
+    slowing_s = np.minimum(unseen_s, speed_mps / braking_mps2)
+    behind_m = speed_mps * unseen_s - (speed_mps * slowing_s - braking_mps2 * slowing_s**2 / 2)
+    assert (run.hpl_m[40:45] > run.error_m[39] + behind_m).all()
+
+
 @pytest.mark.parametrize("gap_s", [5, 65])
 def test_a_gap_with_no_epochs(suburb, bounded_run, gap_s):
     assert recovered(bounded_run(*suburb, change=lambda number, epoch: None if 0 <= number - 20 < gap_s else epoch))
@@ -77,7 +85,7 @@ def test_a_millisecond_jump_of_the_code_alone_costs_nothing(suburb, bounded_run)
 
 
 def test_recovery_from_a_wrong_consensus(simulated):
-    """All the signals agree on a wrong place for a while. No monitor can see that, so the bound is held from then on."""
+    """All the signals agree on a wrong place for a while. No monitor can see that, so the bound is held after it."""
     records, truth = simulated(scene="open-sky", systems="GC", duration_s=120.0)
     elsewhere, _ = simulated(scene="open-sky", systems="GC", duration_s=120.0, latitude_deg=22.3008)
     spliced = [

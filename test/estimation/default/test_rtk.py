@@ -103,6 +103,14 @@ def test_the_mode_follows_the_corrections_with_no_restart(simulated, bounded_run
     assert run.hpl_m[15:].max() <= run.hpl_m[14] * 1.1  # a restart would widen it
 
 
+def test_a_base_that_is_seen_to_be_misplaced_widens_the_levels(recorded, bounded_run):
+    records, truth = recorded("open-sky-1m", 30)
+    moved = [replace(r, position_ecef_m=r.position_ecef_m + 60) if isinstance(r, BaseEpoch) else r for r in records]
+    run = bounded_run(pipeline.excerpt(moved, 0, 10), truth)
+    assert run.error_m.min() > 50
+    assert "base's position" in run.estimates[-1].note
+
+
 def test_late_base_data_holds_no_epoch_back(recorded, bounded_run):
     records, truth = recorded("open-sky-1m", 30)
     late, held = [], []
