@@ -13,6 +13,7 @@ from gnss_integrity_nodes.integrity.slope import slope_levels
 from gnss_integrity_nodes.solution import Bound, Estimate, Protection, Signals, Status, Use
 
 _MOVING_MPS = 0.5  # slower than this, the velocity's direction is noise
+_LARGEST_VARIANCE_M2 = 1e14  # the Earth's size
 
 
 class Monitor:
@@ -56,9 +57,7 @@ class Monitor:
     def _levels(self, estimate: Estimate) -> Levels:
         if estimate.mode is None or estimate.bound is Bound.NONE:
             return Levels(reason=estimate.note or "the method gives no protection level")
-        variances_m2 = np.diagonal(estimate.position_covariance_enu_m2)
-        plausible = near_the_ground(estimate.position_ecef_m) and ((variances_m2 > 0) & (variances_m2 < math.inf)).all()
-        if not (plausible and 0 < estimate.false_alarm_rate <= 0.5):
+        if not _plausible(estimate):
             return Levels(reason="the estimate holds impossible values")
         yaw_enu_rad = 0.0 if math.isnan(self._yaw_enu_rad) else self._yaw_enu_rad
         try:
@@ -81,6 +80,17 @@ class Monitor:
         if levels.vertical_m > self._settings.vertical_alert_limit_m:
             return Status.UNAVAILABLE, "the vertical protection level is above the alert limit"
         return Status.AVAILABLE, ""
+
+
+def _plausible(estimate: Estimate) -> bool:
+    covariance_m2, switch = estimate.position_covariance_enu_m2, estimate.signals.switch
+    return bool(
+        near_the_ground(estimate.position_ecef_m)
+        and (np.abs(covariance_m2) < _LARGEST_VARIANCE_M2).all()
+        and (np.diagonal(covariance_m2) > 0).all()
+        and ((switch >= 0) & (switch <= 1)).all()
+        and 0 < estimate.false_alarm_rate <= 0.5
+    )
 
 
 def _satellites(signals: Signals, use: Use) -> tuple[str, ...]:

@@ -63,7 +63,7 @@ def test_without_truth_the_page_is_useful_and_a_file_name_stays_text(browser, co
     command("solve", *inputs, "--method", "spp", "--sky-mask", tmp_path / "mask.csv", "--out", tmp_path / "out")
     with opened(browser, tmp_path / "out") as page:
         assert drawn(page) == PLOTS
-        assert page.text_content("#inputs") == f"{name}, simulated.nav"
+        assert page.text_content("#inputs") == f"{name}, simulated.nav (simulated)"
         assert "The given sky mask has 30.5°" in page.text_content("#mask-note")
 
 

@@ -17,7 +17,7 @@ from gnss_integrity_nodes.solution import Bound, Estimate, Status, Use
 
 LIMITS = IntegritySettings(horizontal_alert_limit_m=1e4)
 ABSURD = st.sampled_from([math.nan, math.inf, -math.inf, 1e300, -1e300, 1e40, -1e40])
-SHARED = ["position_ecef_m", "false_alarm_rate", "time.tow_s"]
+SHARED = ["position_ecef_m", "position_covariance_enu_m2", "signals.switch_value", "false_alarm_rate", "time.tow_s"]
 HYPOTHESES = ["probability", "separation_enu_m", "covariance_enu_m2", "separation_covariance_enu_m2", "bias_enu_m"]
 # What the position and its level rest on.
 NEEDED = {
@@ -60,13 +60,6 @@ def test_an_absurd_number_in_what_the_level_rests_on_is_never_available(good, ch
     paths = SHARED + NEEDED[good.bound]
     protection = assessed(good, paths[choice % len(paths)], place, number)
     assert protection is None or protection.status is not Status.AVAILABLE, paths[choice % len(paths)]
-
-
-@pytest.mark.xfail(strict=True, reason="the monitor checks neither the whole covariance nor the switches")
-@pytest.mark.parametrize("number", [math.nan, -math.inf, 1e300])
-def test_an_absurd_covariance_or_switch_is_never_available(good, number):
-    paths = ["position_covariance_enu_m2", "signals.switch_value"]
-    assert all(assessed(good, path, 1, number).status is not Status.AVAILABLE for path in paths)
 
 
 @given(path=st.sampled_from(OTHERS), place=st.integers(0, 9999), number=ABSURD)
