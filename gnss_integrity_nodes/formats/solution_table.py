@@ -42,6 +42,9 @@ class SolutionRow(NamedTuple):
     roll_deg: float
     pitch_deg: float
     yaw_deg: float
+    sigma_roll_deg: float
+    sigma_pitch_deg: float
+    sigma_yaw_deg: float
     correction_age_s: float
     ambiguity_ratio: float
     adop_cycles: float
@@ -57,6 +60,7 @@ class SolutionRow(NamedTuple):
         covariance = estimate.position_covariance_enu_m2.tolist()
         east_mps, north_mps, up_mps = estimate.velocity_enu_mps.tolist()
         roll_deg, pitch_deg, yaw_deg = _roll_pitch_yaw_deg(*estimate.orientation_enu_body_xyzw.tolist())
+        sigmas_deg = _attitude_sigmas_deg(estimate.orientation_covariance_enu_rad2.tolist(), math.radians(yaw_deg))
         signals = estimate.signals
         used = signals.satellite[(signals.use == Use.USED) | (signals.use == Use.READMITTED)]
         time = estimate.time + (round(estimate.time.tow_s, 6) - estimate.time.tow_s)
@@ -89,6 +93,9 @@ class SolutionRow(NamedTuple):
             roll_deg=roll_deg,
             pitch_deg=pitch_deg,
             yaw_deg=yaw_deg,
+            sigma_roll_deg=sigmas_deg[0],
+            sigma_pitch_deg=sigmas_deg[1],
+            sigma_yaw_deg=sigmas_deg[2],
             correction_age_s=estimate.correction_age_s,
             ambiguity_ratio=estimate.ambiguity_ratio,
             adop_cycles=estimate.adop_cycles,
@@ -150,6 +157,14 @@ def cell(value: object, number_format: str = ".6g") -> str:
 def rounded_up(level_m: float) -> float:
     """To the millimetre, so that no file states less than was computed."""
     return math.ceil(level_m * 1000) / 1000 if math.isfinite(level_m * 1000) else math.nan
+
+
+def _attitude_sigmas_deg(covariance_enu_rad2: list[list[float]], yaw_rad: float) -> list[float]:
+    """About the level forward and left axes, and up, which for a vehicle near level are roll, pitch and yaw."""
+    (east, shared, _), (_, north, _), (_, _, up) = covariance_enu_rad2
+    cos, sin = math.cos(yaw_rad), math.sin(yaw_rad)
+    forward = cos * cos * east + 2 * cos * sin * shared + sin * sin * north
+    return [math.degrees(_root(variance_rad2)) for variance_rad2 in (forward, east + north - forward, up)]
 
 
 def _root(variance: float) -> float:

@@ -26,6 +26,7 @@ ESTIMATE = Estimate(
     np.array([[4.0, -1.0, 0.0], [-1.0, 9.0, 0.0], [0.0, 0.0, 16.0]]),
     velocity_enu_mps=np.array([-3.0, 0.0, 0.0]),
     orientation_enu_body_xyzw=Rotation.from_euler("ZYX", [120, -5, 2], degrees=True).as_quat(),
+    orientation_covariance_enu_rad2=np.radians(np.diag([2.0, 0.0, 3.0])) ** 2,
 )
 FIX = Solution(ESTIMATE, Protection(TIME, Status.AVAILABLE, 12.3451, 20.0))
 ALARM = Solution(ESTIMATE, Protection(TIME, Status.ALARM, excluded=("G05", "C21"), reason='=1+1, "so"'))
@@ -57,6 +58,7 @@ def test_the_table_starts_with_the_contracts_columns_and_leaves_missing_values_e
         "single",
     ]
     assert [float(fix[name]) for name in ("yaw_deg", "pitch_deg", "roll_deg", "sigma_north_m")] == [120, -5, 2, 3]
+    assert [float(fix[f"sigma_{name}_deg"]) for name in ("roll", "pitch", "yaw")] == [1, 1.7321, 3]
     assert list(nothing.values())[2:9] == ["", "", "", "", "", "no_solution", ""]
     assert (alarm["satellites_excluded"], alarm["reason"]) == ("G05 C21", '\'=1+1, "so"')
 

@@ -12,6 +12,7 @@ from gnss_integrity_nodes.solution import Hypotheses
 
 _EXCLUDE_BELOW, _READMIT_ABOVE = 0.1, 0.25  # switches, which leave 1 % and 6 % of the weight
 _RIVAL_SIGMA_M, _RIVAL_SIGNALS = 1000.0, 6
+_LONGEST_REFLECTION_M, _UNSURE_M = 200.0, 25.0
 _RIVAL_PROBABILITY = 1e-9  # until its separation speaks for it
 
 
@@ -51,6 +52,12 @@ def with_rival(hypotheses: Hypotheses, rows: Rows, step: Floats, rotation_enu_ec
         hypotheses.bias_enu_m[:1],
     )
     return Hypotheses.join([hypotheses, rival])
+
+
+def is_false_start(code_residual_m: Floats, sigma_m: float) -> bool:
+    """Whether a position that was never sure misses most pseudoranges by more than a street's reflections explain."""
+    missed = (np.abs(code_residual_m) > _LONGEST_REFLECTION_M).sum()
+    return bool(sigma_m > _UNSURE_M and _RIVAL_SIGNALS <= len(code_residual_m) < 2 * missed)
 
 
 def excluded(switch: Floats, was_excluded: Bools) -> Bools:

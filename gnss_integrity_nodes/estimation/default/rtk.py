@@ -54,6 +54,8 @@ class Rtk:
             self.restart()
             return estimate
         base, window = self._differencer.base, _window_prior(estimate, rotation_enu_ecef)
+        if len(set(estimate.signals.satellite[estimate.signals.switch > 0].tolist())) < _FEWEST_SATELLITES:
+            self.restart()  # nothing checks this step
         self._ambiguities.carry(state, window)
         notes = [estimate.note, base.warning]
         estimate = replace(estimate, correction_age_s=base.age_s(estimate.time))

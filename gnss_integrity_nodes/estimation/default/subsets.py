@@ -15,7 +15,7 @@ from scipy.linalg import block_diag
 from gnss_integrity_nodes.arrays import Floats, Ints, Names
 from gnss_integrity_nodes.estimation.default.error_model import Errors
 from gnss_integrity_nodes.estimation.default.rows import Kind, Rows
-from gnss_integrity_nodes.estimation.default.state import POSITION, Transition
+from gnss_integrity_nodes.estimation.default.state import PLACE, POSITION, Transition
 from gnss_integrity_nodes.gnss.signals import SYSTEM_NAMES
 from gnss_integrity_nodes.solution import Hypotheses
 
@@ -24,6 +24,7 @@ SYSTEM_FAULT_PROBABILITY = 1e-6
 WEAK_RATES_PROBABILITY = 1e-5
 _SETS = 8
 _SATELLITES_TO_CHECK_A_SYSTEM = 5  # that the other systems need
+_UNKNOWN_PLACE_M = 1000.0
 _RECENT_S = 30.0
 _FORGET_S = 600.0  # after which no trace of a satellite is left in the state
 _SHARED_ERRORS = 2  # the first lasting errors belong to no satellite: the atmosphere's slope to the east and north
@@ -55,6 +56,8 @@ class Subsets:
         matrix = transition.matrix
         self._offset = matrix @ self._offset
         self._covariance = matrix @ self._covariance @ matrix.T + transition.noise
+        if not transition.previous.mean.size:  # a cold start's place came from every satellite, the suspects too
+            self._covariance[:, PLACE, PLACE] += _UNKNOWN_PLACE_M**2 * np.eye(4)
         self._sensitivity = matrix @ self._sensitivity
         self._unseen_s += interval_s
         self._weight *= np.exp(-interval_s / _RECENT_S)

@@ -10,7 +10,7 @@ from gnss_integrity_nodes.arrays import Bools, Floats
 from gnss_integrity_nodes.estimation.default.calibration import Calibration
 from gnss_integrity_nodes.estimation.default.carrier import carrier_steps_m, remember_carriers
 from gnss_integrity_nodes.estimation.default.clock import Clock
-from gnss_integrity_nodes.estimation.default.consensus import excluded, heed_dissent, with_rival
+from gnss_integrity_nodes.estimation.default.consensus import excluded, heed_dissent, is_false_start, with_rival
 from gnss_integrity_nodes.estimation.default.error_model import ErrorModel, Errors
 from gnss_integrity_nodes.estimation.default.graph import Node, SwitchableGraph, smooth
 from gnss_integrity_nodes.estimation.default.inertial import Motion, trusted
@@ -95,6 +95,8 @@ class Tracker:
         estimate = self._motion.describe(self._estimate(state, signals, still is not None, rotation), state, rotation)
         if estimate.mode:
             estimate = replace(estimate, hypotheses=with_rival(estimate.hypotheses, rows, node.step, rotation))
+            if is_false_start(residual[: len(ranges)], float(major_sigma_m(estimate.position_covariance_enu_m2))):
+                self._state = None
         return self._rtk.refine(estimate, state, self._subsets, rotation)
 
     def smooth(self, history: Sequence[Inputs]) -> list[Estimate]:

@@ -45,6 +45,13 @@ def test_a_cold_start_anywhere_on_a_drive_is_bounded(data, bounded_run, start_s)
     assert run.epochs_with_hpl >= 30
 
 
+def test_a_false_start_is_given_up(data, bounded_run):
+    drive = DRIVES["Medium, Mi 8"]
+    run = bounded_run(pipeline.excerpt(drive.records(data), 360, 40), drive.truth(data))
+    assert run.error_m[0] > 300
+    assert run.median_error_m < 60
+
+
 def test_strong_lasting_reflections_added_to_a_real_drive_are_bounded(data, bounded_run):
     drive = DRIVES["Marunouchi"]
     run = bounded_run(drive.records(data), drive.truth(data), "reflection:satellites=5,size_m=30,start_s=20")
