@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
+from gnss_integrity_nodes.formats.archives import unpacked
 from gnss_integrity_nodes.formats.bags.observations import read_bag
 from gnss_integrity_nodes.formats.bags.storage import is_bag
 from gnss_integrity_nodes.formats.ranges_table import is_ranges_table, read_ranges_table
@@ -66,16 +67,16 @@ def recognise(path: Path) -> Reader | None:
 
 
 def find_inputs(paths: Sequence[Path], skipped: Skipped) -> list[tuple[Path, Reader]]:
-    """Each input once, with a folder's files in its place, in an order that does not depend on the one given."""
+    """Each input once, with a folder's or a zip's files in its place, in an order that does not depend on the one given."""
     inputs: dict[Path, tuple[Path, Reader]] = {}
     formats = ", ".join(reader.name for reader in READERS)
-    for path in paths:
-        if reader := recognise(path):
+    for given in paths:
+        if reader := recognise(path := unpacked(given)):
             found = [(path, reader)]
         elif not path.is_dir():
-            raise InputError(f"{path}: the content is none of the formats that can be read ({formats})")
+            raise InputError(f"{given}: the content is none of the formats that can be read ({formats})")
         elif not (found := list(_folder_inputs(path, skipped))):
-            raise InputError(f"{path}: no file in the folder has a format that can be read ({formats})")
+            raise InputError(f"{given}: no file in the folder has a format that can be read ({formats})")
         inputs |= {file.resolve(): (file, reader) for file, reader in found}
     return [inputs[path] for path in sorted(inputs)]
 

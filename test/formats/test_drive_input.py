@@ -359,3 +359,11 @@ def test_garbage_gives_only_input_errors_or_skipped_records(tmp_path_factory, te
 def test_garbage_in_real_files(data, tmp_path_factory, names, edits):
     files = [(data / "formats/rinex" / name).read_bytes()[:15_000] for name in names]
     survives(tmp_path_factory.mktemp("garbage"), files, edits)
+
+
+def test_a_zip_of_a_drives_files_is_that_drive(tmp_path):
+    archive, *files = saved(tmp_path, zipped(observations(), navigation(), "notes"), observations(), navigation())
+    assert contents(epochs_of([archive])) == contents(epochs_of(files))
+    assert contents(epochs_of([archive / "0.obs", archive / "1.obs"])) == contents(epochs_of(files))
+    with pytest.raises(InputError, match="file 0: no file in the folder has a format"):
+        epochs_of(saved(tmp_path, zipped("a", "b")))
