@@ -4,6 +4,7 @@ Plays a simulated drive with its IMU. The figures are of the time from the first
 """
 
 import argparse
+import gc
 import math
 import os
 import time
@@ -54,6 +55,7 @@ def cpu_s(pid: int) -> float:
 def measure(method: str, duration_s: float, rate_hz: float) -> None:
     drive = SimulatedDrive(SimulationSettings(rate_hz=5.0, duration_s=duration_s, scene="suburb"), 0)
     messages = schedule(drive, rate_hz)
+    gc.disable()  # a pass over all these messages would stall the playing
     sent_s: dict[int, float] = {}
     latencies_s: list[float] = []
     poses: list[Any] = []
