@@ -67,7 +67,7 @@ def recognise(path: Path) -> Reader | None:
 
 
 def find_inputs(paths: Sequence[Path], skipped: Skipped) -> list[tuple[Path, Reader]]:
-    """Each input once, with a folder's or a zip's files in its place, in an order that does not depend on the one given."""
+    """Each input once, with a folder's or a zip's files in its place, sorted, whatever the order given."""
     inputs: dict[Path, tuple[Path, Reader]] = {}
     formats = ", ".join(reader.name for reader in READERS)
     for given in paths:
