@@ -77,8 +77,8 @@ def main() -> None:
             results.append(rows(drive, arguments.data, Path(scratch)))
     header = ("Drive", *OURS, "Largest error / HPL", "Misleading")
     publish("default", header, (ours for ours, _ in results), arguments.write)
-    header = ("Ours / RTKLIB's", "Positions, %", "Mean, m", "Largest, m", "Time, s", "Time ratio")
-    publish("rtklib", header, (both for _, both in results if both), arguments.write)
+    beside = ("Ours / RTKLIB's", "Positions, %", "Mean, m", "Largest, m", "Time, s", "Time ratio")
+    publish("rtklib", beside, (both for _, both in results if both), arguments.write)
 
 
 if __name__ == "__main__":

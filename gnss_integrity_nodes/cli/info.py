@@ -7,6 +7,7 @@ from pathlib import Path
 
 from gnss_integrity_nodes.cli import options
 from gnss_integrity_nodes.evaluation.inventory import Inventory
+from gnss_integrity_nodes.formats.archives import unpacked
 from gnss_integrity_nodes.formats.bags import kinds
 from gnss_integrity_nodes.formats.bags.clock import BagClock
 from gnss_integrity_nodes.formats.bags.observations import base_topic, read_bag, receiver_topics
@@ -31,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Describes all that it can before it fails for a file that was named. A folder may hold other things too."""
     errors = []
-    for given in arguments.inputs:
+    for given in map(unpacked, arguments.inputs):
         is_folder = given.is_dir() and not recognise(given)
         paths = sorted(path for path in given.iterdir() if not path.name.startswith(".")) if is_folder else [given]
         if not paths:

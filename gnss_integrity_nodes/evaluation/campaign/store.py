@@ -44,6 +44,8 @@ class Store:
     def _fingerprint(self, case: Case) -> str:
         files = []
         if isinstance(case.source, Recorded):
-            paths = sorted(path for path in (case.source.truth, *case.source.folder.iterdir()) if path.is_file())
+            folder = case.source.folder
+            inputs = folder.iterdir() if folder.is_dir() else [folder]  # a zip
+            paths = sorted(path for path in (case.source.truth, *inputs) if path.is_file())
             files = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in paths]
         return hashlib.sha256(repr((self.code_sha256, case, files)).encode()).hexdigest()
