@@ -8,12 +8,11 @@ import numpy as np
 from gnss_integrity_nodes.arrays import Bools, Floats
 from gnss_integrity_nodes.estimation.default.state import DISPLACEMENT, State
 from gnss_integrity_nodes.estimation.rtk.differences import Differences
-from gnss_integrity_nodes.estimation.rtk.fixing import Resolution, resolve
+from gnss_integrity_nodes.estimation.rtk.fixing import CERTAIN, Resolution, resolve
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.estimation.sky import clock_groups
 
 _CLOCK_SIGMA_M = 10.0  # of the difference between the receivers' clocks, as the codes give it
-_CERTAIN = 1e-12  # a fix this unlikely to be wrong needs no help from the last one
 _CARRIED_SIGMA_M, _CARRIED_MARGIN = 0.03, 4.0  # added at a fix, and on the variance of each step since
 
 
@@ -47,7 +46,7 @@ class Ambiguities:
     def resolve(self, carriers: Differences, doubted: Bools, window: Prior) -> Resolution:
         """Afresh from the window, or else from the last fix, whose chance of being wrong then adds to the new one's."""
         best = self._attempt(carriers, doubted, window)
-        if self.carried and not (best.fixed and best.wrong_fix_probability < _CERTAIN):
+        if self.carried and not (best.fixed and best.wrong_fix_probability < CERTAIN):
             other = self._attempt(carriers, doubted, self.carried)
             if other.fixed and (not best.fixed or other.wrong_fix_probability < best.wrong_fix_probability):
                 best = other

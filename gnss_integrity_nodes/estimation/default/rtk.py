@@ -12,7 +12,7 @@ from gnss_integrity_nodes.estimation.default.fixed_bound import with_fix
 from gnss_integrity_nodes.estimation.default.state import State
 from gnss_integrity_nodes.estimation.default.subsets import Subsets
 from gnss_integrity_nodes.estimation.rtk.arcs import NO_ARC
-from gnss_integrity_nodes.estimation.rtk.differences import Differencer, Differences
+from gnss_integrity_nodes.estimation.rtk.differences import BIASED_BETWEEN_MAKES, Differencer, Differences
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.estimation.solver import Inputs
 from gnss_integrity_nodes.gnss.aiding import BaseEpoch
@@ -109,14 +109,15 @@ def _window_prior(estimate: Estimate, rotation_enu_ecef: Floats) -> Prior:
     """Widened by the separations and the bias, so that a faulty satellite does not make wrong integers look sure."""
     hypotheses = estimate.hypotheses
     covariance_m2 = hypotheses.covariance_enu_m2[0] + hypotheses.scatter_enu_m2()
-    covariance_m2 += np.diag(hypotheses.bias_enu_m[0] / 2) ** 2
+    covariance_m2 += np.diag(np.minimum((hypotheses.bias_enu_m[0] / 2) ** 2, covariance_m2.diagonal()))
     covariance_m2 *= _variance_factor(estimate.signals)
     return Prior(estimate.position_ecef_m, rotation_enu_ecef.T @ covariance_m2 @ rotation_enu_ecef)
 
 
 def _variance_factor(signals: Signals) -> float:
     """Below 1 where the residuals, excluded ones too, prove the codes better than a city's error model takes them."""
-    seen = signals.select(signals.use != Use.MASKED)
+    unbiased = ~np.isin(signals.satellite.astype("U1"), BIASED_BETWEEN_MAKES)
+    seen = signals.select((signals.use != Use.MASKED) & unbiased)
     satellites = set(seen.satellite.tolist())
     redundancy = len(satellites) - 3 - len({name[0] for name in satellites})
     if redundancy < 1:

@@ -17,11 +17,13 @@ from gnss_integrity_nodes.gnss.geodesy import rotation_enu_ecef_at
 from gnss_integrity_nodes.gnss.ranges import RangeEpoch
 from gnss_integrity_nodes.gnss.signals import PREFERRED_BANDS, carrier_frequency_hz
 
+_BANDS = PREFERRED_BANDS | {"E": "15786", "C": "276518"}  # the same bands, in another order as group delays cancel
 _MODES = "CWPIQLSX"  # in order of preference
 
 _CARRIER_SIGMA_M = 0.002  # at one receiver: this, and this again over the sine of the elevation
 _CODE_SIGMA_M = 0.25
-_MAKE_CODE_BIAS_M = 1.5  # between makes: by GLONASS channel, and of QZSS against GPS, whose clock it shares
+BIASED_BETWEEN_MAKES = ("R", "J")  # GLONASS's codes by channel, and QZSS's against GPS, whose clock they share
+_MAKE_CODE_BIAS_M = 1.5
 _MIXED_MODE_CODE_BIAS_M = 0.3
 _BASELINE_SHARE = 1e-6  # atmosphere and orbit that do not cancel, at the zenith
 _AGEING_MPS = 0.002  # satellite clock and atmosphere
@@ -90,7 +92,7 @@ class Differencer:
         link_m2 = (_BASELINE_SHARE * baseline_m) ** 2 * cosecant + (_AGEING_MPS * age_s) ** 2
         spread = 2 * (1 + cosecant**2)
         fading = _fading(rover, theirs)
-        by_make = np.isin(rover.satellite.astype("U1"), ["R", "J"])
+        by_make = np.isin(rover.satellite.astype("U1"), BIASED_BETWEEN_MAKES)
         code_bias_m2 = by_make * _MAKE_CODE_BIAS_M**2 + (rover.signal != theirs.signal) * _MIXED_MODE_CODE_BIAS_M**2
         names = list(zip(rover.satellite.tolist(), rover.signal.tolist(), theirs.signal.tolist(), strict=True))
         return Differences(
@@ -131,7 +133,7 @@ def _pairs(rover: RangeEpoch, rover_arc: Ints, visible: Ints, base: BaseRanges) 
             options.setdefault(satellite, {}).setdefault(band, []).append((row, base_row))
     chosen = []
     for satellite, bands in options.items():
-        chosen += [min(bands[band], key=rank) for band in PREFERRED_BANDS[satellite[0]] if band in bands][:2]
+        chosen += [min(bands[band], key=rank) for band in _BANDS[satellite[0]] if band in bands][:2]
     rows, base_rows = np.array(chosen, int).reshape(-1, 2).T
     return rows, base_rows
 

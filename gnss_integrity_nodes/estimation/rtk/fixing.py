@@ -7,10 +7,11 @@ import numpy as np
 
 from gnss_integrity_nodes.arrays import Bools, Floats
 from gnss_integrity_nodes.estimation.rtk.differences import Differences
-from gnss_integrity_nodes.estimation.rtk.integers import decorrelate, search
+from gnss_integrity_nodes.estimation.rtk.integers import Candidates, Decorrelation, decorrelate, search
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.integrity.chi_square import chi_square_threshold
 
+CERTAIN = 1e-12  # a fix that is less likely to be wrong needs no further effort
 _ATTEMPTS = 6  # on different sets of signals, each with its share of the allowed failure rate
 _SEARCHED_FAILURE_RATE = 0.02  # of bootstrapping; weaker combinations stay float
 _SUSPECT_FADING = 2.0
@@ -93,11 +94,8 @@ def _attempt(
         failure_rate = float(whole.failure_rates()[-1])
         return Resolution(None, math.nan, whole.adop_cycles, failure_rate, "the float solution is too weak"), nobody
 
-    part = whole.leading(count)
-    candidates = search(part, floats)
-    # Integers that fit worse than the model allows show that it is too hopeful, by about this factor.
-    variance_factor = max(candidates.best_distance / count, 1.0)
-    probability = _ATTEMPTS * candidates.wrong_probability(variance_factor)
+    part, candidates, probability = _surest(whole, count, floats)
+    count = len(part.variances)
     figures = Resolution(None, candidates.ratio, part.adop_cycles, min(probability, 1.0))
 
     combinations = part.transform @ between
@@ -128,6 +126,21 @@ def _attempt(
         return replace(figures, refusal="other integers fit almost as well"), suspects
     fixed = Fixed(fixed_state, fixed_covariance, took_part, count, residual_cycles, misfit)
     return replace(figures, fixed=fixed), nobody
+
+
+def _surest(whole: Decorrelation, count: int, floats: Floats) -> tuple[Decorrelation, Candidates, float]:
+    """Among many combinations the doubt often lies in the last few, which hardly move the position."""
+
+    def searched(size: int, attempts: int) -> tuple[Decorrelation, Candidates, float]:
+        part = whole.leading(size)
+        candidates = search(part, floats)
+        # Integers that fit worse than the model allows show that it is too hopeful, by about this factor.
+        return part, candidates, attempts * candidates.wrong_probability(max(candidates.best_distance / size, 1.0))
+
+    full, fewer = searched(count, _ATTEMPTS), round((1 - _DROPPED_SHARE) * count)
+    if full[2] < CERTAIN or fewer < _AMBIGUITIES_OF_A_MINORITY:
+        return full
+    return min(full, searched(fewer, 2 * _ATTEMPTS), key=lambda result: result[2])
 
 
 def _between_satellites(carriers: Differences, used: Bools, variances: Floats) -> tuple[Floats, int]:
