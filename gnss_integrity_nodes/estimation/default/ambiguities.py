@@ -8,11 +8,12 @@ import numpy as np
 from gnss_integrity_nodes.arrays import Bools, Floats
 from gnss_integrity_nodes.estimation.default.state import DISPLACEMENT, State
 from gnss_integrity_nodes.estimation.rtk.differences import Differences
-from gnss_integrity_nodes.estimation.rtk.fixing import CERTAIN, Resolution, resolve
+from gnss_integrity_nodes.estimation.rtk.fixing import CERTAIN, SUSPECT_FADING, Fixed, Resolution, resolve
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.estimation.sky import clock_groups
 
 _CLOCK_SIGMA_M = 10.0  # of the difference between the receivers' clocks, as the codes give it
+_WARY_PROBABILITY, _WIDE_PRIOR_M = 1e-10, 3.0
 _CARRIED_SIGMA_M, _CARRIED_MARGIN = 0.03, 4.0  # added at a fix, and on the variance of each step since
 
 
@@ -63,7 +64,14 @@ class Ambiguities:
         settings = replace(self._settings, max_wrong_fix_probability=allowed)
         resolution = resolve(carriers, *_floats(carriers, prior), doubted, settings)
         total = resolution.wrong_fix_probability + prior.wrong_probability
+        if resolution.fixed and total > _WARY_PROBABILITY and _is_chancy(carriers, resolution.fixed, prior):
+            resolution = replace(resolution, fixed=None, refusal="reflections may have chosen the integers")
         return replace(resolution, wrong_fix_probability=total if math.isnan(total) else min(total, 1.0))
+
+
+def _is_chancy(carriers: Differences, fixed: Fixed, prior: Prior) -> bool:
+    """Reflected carriers and a wide search are where the error model, and so the probability, are least right."""
+    return bool((carriers.fading[fixed.signals] >= SUSPECT_FADING).any()) or prior.variance_m2 > _WIDE_PRIOR_M**2
 
 
 def _floats(carriers: Differences, prior: Prior) -> tuple[Floats, Floats]:

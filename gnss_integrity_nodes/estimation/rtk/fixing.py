@@ -14,7 +14,7 @@ from gnss_integrity_nodes.integrity.chi_square import chi_square_threshold
 CERTAIN = 1e-12  # a fix that is less likely to be wrong needs no further effort
 _ATTEMPTS = 6  # on different sets of signals, each with its share of the allowed failure rate
 _SEARCHED_FAILURE_RATE = 0.02  # of bootstrapping; weaker combinations stay float
-_SUSPECT_FADING = 2.0
+SUSPECT_FADING = 2.0
 _DROPPED_SHARE = 0.15
 _FEWEST_AMBIGUITIES = 6
 _AMBIGUITIES_OF_A_MINORITY = 16  # a few satellites picked out of many can agree by chance
@@ -57,7 +57,7 @@ def resolve(
     Whatever lies in between is conditioned on the integers too. The `doubted` rows and the faded ones are left
     float, unless the others cannot be fixed alone.
     """
-    clean = ~doubted & (carriers.fading < _SUSPECT_FADING)
+    clean = ~doubted & (carriers.fading < SUSPECT_FADING)
     first = None
     for used in [clean] if clean.all() else [clean, np.ones_like(clean)]:
         for _ in range(_ATTEMPTS // 2):
@@ -138,7 +138,7 @@ def _surest(whole: Decorrelation, count: int, floats: Floats) -> tuple[Decorrela
         return part, candidates, attempts * candidates.wrong_probability(max(candidates.best_distance / size, 1.0))
 
     full, fewer = searched(count, _ATTEMPTS), round((1 - _DROPPED_SHARE) * count)
-    if full[2] < CERTAIN or fewer < _AMBIGUITIES_OF_A_MINORITY:
+    if not CERTAIN < full[2] < 1 or fewer < _AMBIGUITIES_OF_A_MINORITY:
         return full
     return min(full, searched(fewer, 2 * _ATTEMPTS), key=lambda result: result[2])
 

@@ -91,7 +91,7 @@ def test_in_the_city_every_epoch_has_a_position_and_the_fixes_lie_on_a_smooth_ro
     estimates = [solution.estimate for solution in pipeline.solve(records, EstimatorSettings(), IntegritySettings())]
     assert sum(estimate.mode is not None for estimate in estimates) == 205
     radius_m = np.array([np.linalg.norm(e.position_ecef_m) if e.mode is Mode.RTK_FIXED else np.nan for e in estimates])
-    assert np.isfinite(radius_m).sum() > 90
+    assert np.isfinite(radius_m).sum() > 65
     assert np.nanmax(np.abs(np.diff(radius_m, 2))) / 2 < WRONG_FIX_M
 
 
