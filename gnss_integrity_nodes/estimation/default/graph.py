@@ -14,6 +14,7 @@ from gnss_integrity_nodes.estimation.window import Factor, Key, Slot, Window, li
 from gnss_integrity_nodes.integrity.chi_square import chi_square_threshold
 
 _SMOOTHING_ROUNDS = 4
+_NOTABLE_CHANGE = 0.1  # of a switch; replacing an old factor makes iSAM2 eliminate the whole window again
 
 
 @dataclass(eq=False)
@@ -107,9 +108,11 @@ class SwitchableGraph:
         """Hindsight may close a switch further. It opens none, so that an exclusion and the constraint stand."""
         if node.slot is not None:
             step = self.window.value(node.key)
-            node.switch = np.minimum(node.switch, node.switches_at(step))
+            switch = np.minimum(node.switch, node.switches_at(step))
+            if (node.switch - switch).max() > _NOTABLE_CHANGE:
+                node.switch = switch
+                node.slot = self.window.replace(node.slot, node.factor())
             node.note_residuals(step)
-            node.slot = self.window.replace(node.slot, node.factor())
 
 
 def smooth(nodes: Sequence[Node]) -> None:

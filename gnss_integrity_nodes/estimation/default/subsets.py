@@ -55,7 +55,7 @@ class Subsets:
     def predict(self, transition: Transition, interval_s: float) -> None:
         matrix = transition.matrix
         self._offset = matrix @ self._offset
-        self._covariance = matrix @ self._covariance @ matrix.T + transition.noise
+        self._covariance = matrix @ self._covariance @ np.ascontiguousarray(matrix.T) + transition.noise
         if not transition.previous.mean.size:  # a cold start's place came from every satellite, the suspects too
             self._covariance[:, PLACE, PLACE] += _UNKNOWN_PLACE_M**2 * np.eye(4)
         self._sensitivity = matrix @ self._sensitivity
