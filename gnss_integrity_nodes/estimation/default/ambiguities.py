@@ -46,9 +46,9 @@ class Ambiguities:
 
     def resolve(self, carriers: Differences, doubted: Bools, window: Prior) -> Resolution:
         """Afresh from the window, or else from the last fix, whose chance of being wrong then adds to the new one's."""
-        best = self._attempt(carriers, doubted, window)
+        best = self._attempt(carriers, doubted, window, window)
         if self.carried and not (best.fixed and best.wrong_fix_probability < CERTAIN):
-            other = self._attempt(carriers, doubted, self.carried)
+            other = self._attempt(carriers, doubted, self.carried, window)
             if other.fixed and (not best.fixed or other.wrong_fix_probability < best.wrong_fix_probability):
                 best = other
         if best.fixed:
@@ -59,19 +59,19 @@ class Ambiguities:
             )
         return best
 
-    def _attempt(self, carriers: Differences, doubted: Bools, prior: Prior) -> Resolution:
+    def _attempt(self, carriers: Differences, doubted: Bools, prior: Prior, window: Prior) -> Resolution:
         allowed = max(self._settings.max_wrong_fix_probability - prior.wrong_probability, 0.0)
         settings = replace(self._settings, max_wrong_fix_probability=allowed)
         resolution = resolve(carriers, *_floats(carriers, prior), doubted, settings)
         total = resolution.wrong_fix_probability + prior.wrong_probability
-        if resolution.fixed and total > _WARY_PROBABILITY and _is_chancy(carriers, resolution.fixed, prior):
+        if resolution.fixed and total > _WARY_PROBABILITY and _is_chancy(carriers, resolution.fixed, window):
             resolution = replace(resolution, fixed=None, refusal="reflections may have chosen the integers")
         return replace(resolution, wrong_fix_probability=total if math.isnan(total) else min(total, 1.0))
 
 
-def _is_chancy(carriers: Differences, fixed: Fixed, prior: Prior) -> bool:
-    """Reflected carriers and a wide search are where the error model, and so the probability, are least right."""
-    return bool((carriers.fading[fixed.signals] >= SUSPECT_FADING).any()) or prior.variance_m2 > _WIDE_PRIOR_M**2
+def _is_chancy(carriers: Differences, fixed: Fixed, window: Prior) -> bool:
+    """Reflected carriers and an unsure window are where the error model, and so the probability, are least right."""
+    return bool((carriers.fading[fixed.signals] >= SUSPECT_FADING).any()) or window.variance_m2 > _WIDE_PRIOR_M**2
 
 
 def _floats(carriers: Differences, prior: Prior) -> tuple[Floats, Floats]:

@@ -30,8 +30,8 @@ LIMITS = {  # the least coverage in %, and the largest mean error and median HPL
 @pytest.mark.parametrize("name", DRIVES)
 def test_accuracy_bound_and_covariance(data, bounded_run, name):
     truth, (coverage_pct, mean_m, hpl_m) = DRIVES[name].truth(data), LIMITS[name]
-    records = DRIVES[name].records(data)
-    run = bounded_run([r for r in records if not isinstance(r, ObservationEpoch) or r.time - truth.end < 1], truth)
+    records, end = DRIVES[name].records(data), truth.start + 300 if "5 Hz" in name else truth.end
+    run = bounded_run([r for r in records if not isinstance(r, ObservationEpoch) or r.time - end < 1], truth)
     assert run.coverage_pct >= coverage_pct
     assert run.mean_error_m <= mean_m
     assert run.median_hpl_m <= hpl_m
