@@ -20,7 +20,7 @@ LIMITS = {  # the least coverage in %, and the largest mean error and median HPL
     "Medium, Mi 8": (98, 10.0, 70),
     "Hong Kong 2019": (99, 2.3, 17),
     "Hong Kong, standing": (99, 2.0, 13),
-    "Harsh": (72, 3.0, 20),
+    "Harsh": (75, 4.2, 18),
     "Marunouchi": (99, 2.4, 15),
     "Tokyo, 5 Hz": (99, 2.4, 13),
     "Open sky, standing": (99, 3.0, 10),
