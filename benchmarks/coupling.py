@@ -1,15 +1,14 @@
 """Prints the default method's tables in docs/imu.md: python benchmarks/coupling.py DATA [TABLE ...]"""
 
-import argparse
 import logging
 import math
 import time as clock
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from inertial import error_enu_m, header, row
+from inertial import error_enu_m, header, print_tables, row
 from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
@@ -214,15 +213,6 @@ def speed(drives: Path) -> None:
         row(label, *cells)
 
 
-TABLES: dict[str, Callable[[Path], None]] = {table.__name__: table for table in (real, streets, simulated, speed)}
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of recordings, which holds drives/")
-    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(TABLES)}; all by default")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.tables) - TABLES.keys():
-        parser.error(f"there is no table {', '.join(sorted(unknown))}")
     logging.disable(logging.WARNING)
-    for name in arguments.tables or TABLES:
-        TABLES[name](arguments.data / "drives")
+    print_tables(__doc__, real, streets, simulated, speed)

@@ -227,14 +227,18 @@ def speed(_: Path) -> None:
     row("Propagator with poses at 50 Hz", f"{(clock.process_time() - began_s) / poses * 5000:.1f} % of a core")
 
 
-TABLES: dict[str, Callable[[Path], None]] = {table.__name__: table for table in (strapdown, outages, tokyo, speed)}
+def print_tables(description: str | None, *tables: Callable[[Path], None]) -> None:
+    """Those that the command line names."""
+    by_name = {table.__name__: table for table in tables}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("data", type=Path, help="the folder of recordings, which holds drives/")
+    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(by_name)}; all by default")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.tables) - by_name.keys():
+        parser.error(f"there is no table {', '.join(sorted(unknown))}")
+    for name in arguments.tables or by_name:
+        by_name[name](arguments.data / "drives")
+
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of recordings, which holds drives/")
-    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(TABLES)}; all by default")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.tables) - TABLES.keys():
-        parser.error(f"there is no table {', '.join(sorted(unknown))}")
-    for name in arguments.tables or TABLES:
-        TABLES[name](arguments.data / "drives")
+    print_tables(__doc__, strapdown, outages, tokyo, speed)

@@ -55,6 +55,10 @@ class Signals(Table):
     switch: Floats = field(default_factory=lambda: unknown(0))  # 0 to 1; its square scales the weight
     residual_m: Floats = field(default_factory=lambda: unknown(0))  # measured less modelled
 
+    def weighted_satellites(self) -> int:
+        """How many have a signal whose switch is not off."""
+        return len(set(self.satellite[self.switch > 0].tolist()))
+
 
 @dataclass(frozen=True, eq=False)
 class Hypotheses(Table):

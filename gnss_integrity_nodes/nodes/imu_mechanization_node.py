@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 from gnss_integrity import msg
-from rclpy.duration import Duration
 from rclpy.qos import ReliabilityPolicy
 from std_msgs.msg import Header
 
@@ -22,6 +21,7 @@ from gnss_integrity_nodes.nodes import topics
 from gnss_integrity_nodes.nodes.base import ERROR, OK, WARN, Health, Node, run_node
 from gnss_integrity_nodes.nodes.conversion import MessageError, from_message, nanoseconds_of, stamp_of, to_message
 from gnss_integrity_nodes.nodes.inertial_outputs import InertialOutputs
+from gnss_integrity_nodes.nodes.levels import LevelPublisher
 from gnss_integrity_nodes.nodes.settings import MechanizationSettings
 from gnss_integrity_nodes.solution import Estimate, Protection, Status
 
@@ -55,19 +55,19 @@ class ImuMechanizationNode(Node):
         self._protections: dict[GpsTime, Protection] = {}
         self._pose_due: GpsTime | None = None
         self._stale = "", -math.inf  # why the last epoch will be stale, and from when
-        self._protection = Protection(_NO_TIME, Status.NO_SOLUTION, reason="no IMU samples yet")
         self._fault = self._antenna_frame = ""
         # By the steady clock.
-        self._fault_s = self._sample_s = self._graph_due_s = self._level_due_s = self._valid_until_s = -math.inf
+        self._fault_s = self._sample_s = self._graph_due_s = self._valid_until_s = -math.inf
         self._increments = self.publisher(topics.IMU_INCREMENTS)
-        self._levels = self.publisher(topics.IMU_PROTECTION_LEVEL)
+        first = Protection(_NO_TIME, Status.NO_SOLUTION, reason="no IMU samples yet")
+        self._levels = LevelPublisher(self, topics.IMU_PROTECTION_LEVEL, first)
         self._outputs = InertialOutputs(self, self._own, self._inertial.imu_gyro_noise_rad_per_sqrt_s**2 / _STEP_S)
         self._samples: Any = None
         self.subscribe(topics.ESTIMATE, self._on_estimate)
         self.subscribe(topics.PROTECTION_LEVEL, self._on_level)
 
     def health(self) -> Health:
-        protection = self._protection
+        protection = self._levels.latest
         values = self._counts | {
             "dropped_samples": self._front_end.dropped_samples,
             "stamp_offset_s": self._stamps.offset_ns / 1e9,
@@ -92,13 +92,13 @@ class ImuMechanizationNode(Node):
             self._graph_due_s = now_s + _GRAPH_INTERVAL_S
             self._match_the_imu()
             self._outputs.check_tf()
-        if now_s >= self._level_due_s:
+        if now_s >= self._levels.due_s:
             self._withdraw(self._why_no_pose())
-        return min(self._graph_due_s, self._level_due_s) - now_s
+        return min(self._graph_due_s, self._levels.due_s) - now_s
 
     def close(self) -> None:
         self._withdraw("the mechanization has stopped")
-        self._levels.wait_for_all_acked(Duration(seconds=0.2))
+        self._levels.wait_until_delivered()
 
     def _start_again(self, reason: str) -> None:
         self._front_end.restart()
@@ -184,7 +184,7 @@ class ImuMechanizationNode(Node):
             protection = replace(protection, status=Status.UNAVAILABLE, reason=reason)
         self._counts["poses"] += 1
         next_within_s = 1 / self._own.odometry_rate_hz + self._own.imu_silence_s
-        self._publish_level(Header(stamp=stamp, frame_id=self._antenna_frame), protection, next_within_s, silent=False)
+        self._levels.publish(Header(stamp=stamp, frame_id=self._antenna_frame), protection, next_within_s, silent=False)
         self._outputs.publish(stamp, pose, protection.status)
 
     def _on_estimate(self, message: Any) -> None:
@@ -242,24 +242,15 @@ class ImuMechanizationNode(Node):
             self.report()
 
     def _withdraw_once(self, reason: str) -> None:
-        if self._protection.status is not Status.NO_SOLUTION:
+        if self._levels.latest.status is not Status.NO_SOLUTION:
             self._withdraw(reason)
 
     def _withdraw(self, reason: str) -> None:
         """Says that there is no pose to use."""
         header = Header(stamp=self.get_clock().now().to_msg(), frame_id=self._antenna_frame)
-        self._publish_level(
+        self._levels.publish(
             header, Protection(_NO_TIME, Status.NO_SOLUTION, reason=reason), _NO_POSE_INTERVAL_S, silent=True
         )
-
-    def _publish_level(self, header: Header, protection: Protection, next_within_s: float, *, silent: bool) -> None:
-        valid_for = Duration(seconds=next_within_s + 0.1).to_msg()  # with time for the next message to travel
-        message = msg.ProtectionLevel(header=header, valid_for=valid_for, estimator_silent=silent)
-        self._levels.publish(to_message(protection, message))
-        self._level_due_s = time.monotonic() + next_within_s
-        previous, self._protection = self._protection, protection
-        if protection.status is not previous.status:
-            self.report()
 
 
 def main() -> int:

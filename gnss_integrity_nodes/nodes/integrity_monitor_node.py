@@ -8,8 +8,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from gnss_integrity import msg
-from rclpy.duration import Duration
 from std_msgs.msg import Header
 
 from gnss_integrity_nodes.gnss.geodesy import near_the_ground
@@ -18,7 +16,8 @@ from gnss_integrity_nodes.integrity.monitor import Monitor
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.nodes import topics
 from gnss_integrity_nodes.nodes.base import ERROR, OK, WARN, Health, Node, run_node
-from gnss_integrity_nodes.nodes.conversion import MessageError, from_message, nanoseconds_of, stamp_of, to_message
+from gnss_integrity_nodes.nodes.conversion import MessageError, from_message, nanoseconds_of, stamp_of
+from gnss_integrity_nodes.nodes.levels import LevelPublisher
 from gnss_integrity_nodes.nodes.settings import StackSettings, WatchdogSettings
 from gnss_integrity_nodes.nodes.stack import StackOutputs
 from gnss_integrity_nodes.solution import Estimate, Protection, Status
@@ -35,15 +34,14 @@ class IntegrityMonitorNode(Node):
         super().__init__()
         self._monitor = Monitor(self.settings(IntegritySettings))
         self._stack = StackOutputs(self, self.settings(StackSettings))
-        self._protection = self._no_solution(GpsTime(0, math.nan), "no estimate yet")
         self._latest: tuple[Header, GpsTime, float] | None = None  # the last estimate's, with its steady arrival time
         self._intervals_s: deque[float] = deque(maxlen=5)
-        self._deadline_s = time.monotonic()
-        self._levels = self.publisher(topics.PROTECTION_LEVEL)
+        first = self._no_solution(GpsTime(0, math.nan), "no estimate yet")
+        self._levels = LevelPublisher(self, topics.PROTECTION_LEVEL, first)
         self.subscribe(topics.ESTIMATE, self._on_estimate)
 
     def health(self) -> Health:
-        protection = self._protection
+        protection = self._levels.latest
         values = {
             "horizontal_protection_level_m": round(protection.horizontal_m, 2),
             "vertical_protection_level_m": round(protection.vertical_m, 2),
@@ -54,13 +52,13 @@ class IntegrityMonitorNode(Node):
         )
 
     def step(self) -> float:
-        if time.monotonic() >= self._deadline_s:
+        if time.monotonic() >= self._levels.due_s:
             self._withdraw("the estimator is silent" if self._latest else "no estimate yet")
-        return self._deadline_s - time.monotonic()
+        return self._levels.due_s - time.monotonic()
 
     def close(self) -> None:
         self._withdraw("the monitor has stopped")
-        self._levels.wait_for_all_acked(Duration(seconds=0.2))
+        self._levels.wait_until_delivered()
 
     def _on_estimate(self, message: Any) -> None:
         try:
@@ -80,7 +78,7 @@ class IntegrityMonitorNode(Node):
             protection = self._assess(estimate)
             if step_s == 0 and protection.status is Status.AVAILABLE:
                 protection = replace(protection, status=Status.UNAVAILABLE, reason="the estimate's time stands still")
-            self._publish(message.header, protection, self._time_to_next_s(), silent=False)
+            self._levels.publish(message.header, protection, self._time_to_next_s(), silent=False)
             self._stack.publish(message.header, estimate, protection.status)
 
     def _assess(self, estimate: Estimate) -> Protection:
@@ -108,17 +106,8 @@ class IntegrityMonitorNode(Node):
             age_s = time.monotonic() - arrival_s
             stamp = stamp_of(nanoseconds_of(last_header.stamp) + round(age_s * 1e9))
             header, now = Header(stamp=stamp, frame_id=last_header.frame_id), last_time + age_s
-        self._publish(header, self._no_solution(now, reason), _SILENCE_REPORT_INTERVAL_S, silent=True)
+        self._levels.publish(header, self._no_solution(now, reason), _SILENCE_REPORT_INTERVAL_S, silent=True)
         self._stack.publish_no_fix(header)
-
-    def _publish(self, header: Header, protection: Protection, next_within_s: float, *, silent: bool) -> None:
-        valid_for = Duration(seconds=next_within_s + 0.1).to_msg()  # with time for the next message to travel
-        message = msg.ProtectionLevel(header=header, valid_for=valid_for, estimator_silent=silent)
-        self._levels.publish(to_message(protection, message))
-        self._deadline_s = time.monotonic() + next_within_s
-        previous, self._protection = self._protection, protection
-        if protection.status is not previous.status:
-            self.report()
 
     def _no_solution(self, epoch_time: GpsTime, reason: str) -> Protection:
         limits = self.settings(IntegritySettings)

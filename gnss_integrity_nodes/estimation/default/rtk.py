@@ -54,7 +54,7 @@ class Rtk:
             self.restart()
             return estimate
         base, window = self._differencer.base, _window_prior(estimate, rotation_enu_ecef)
-        if len(set(estimate.signals.satellite[estimate.signals.switch > 0].tolist())) < _FEWEST_SATELLITES:
+        if estimate.signals.weighted_satellites() < _FEWEST_SATELLITES:
             self.restart()  # nothing checks this step
         self._ambiguities.carry(state, window)
         notes = [estimate.note, base.warning]

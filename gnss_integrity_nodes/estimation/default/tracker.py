@@ -157,7 +157,7 @@ class Tracker:
     def _estimate(self, state: State, signals: Signals, still: bool, rotation: Floats) -> Estimate:
         covariance = state.covariance + self._subsets.lasting_covariance(self._calibration.accuracy_share)
         position_m2 = rotation @ covariance[POSITION, POSITION] @ rotation.T
-        satellites = len(set(signals.satellite[signals.switch > 0].tolist()))
+        satellites = signals.weighted_satellites()
         if satellites < 4 and major_sigma_m(position_m2) > _COASTING_SIGMA_M:
             return Estimate(self._time, self._settings.method, signals=signals, note="too few satellites for too long")
         velocity_m2ps2 = rotation @ covariance[VELOCITY, VELOCITY] @ rotation.T
