@@ -24,8 +24,13 @@ class Monitor:
 
     def assess(self, estimate: Estimate) -> Protection:
         self._follow_track(estimate)
-        levels = self._levels(estimate)
-        status, reason = self._status(estimate, levels)
+        if estimate.mode is None:
+            levels, status, reason = Levels(), Status.NO_SOLUTION, estimate.note
+        elif not _is_a_position(estimate):
+            levels, status, reason = Levels(), Status.NO_SOLUTION, "the estimate's position or covariance is impossible"
+        else:
+            levels = self._levels(estimate)
+            status, reason = self._status(levels)
         on_track = math.isfinite(self._yaw_enu_rad)  # until then only the horizontal level holds for each direction
         return Protection(
             estimate.time,
@@ -55,9 +60,10 @@ class Monitor:
             self._yaw_enu_rad = math.atan2(north_mps, east_mps)
 
     def _levels(self, estimate: Estimate) -> Levels:
-        if estimate.mode is None or estimate.bound is Bound.NONE:
+        if estimate.bound is Bound.NONE:
             return Levels(reason=estimate.note or "the method gives no protection level")
-        if not _plausible(estimate):
+        switch = estimate.signals.switch
+        if not (((switch >= 0) & (switch <= 1)).all() and 0 < estimate.false_alarm_rate <= 0.5):
             return Levels(reason="the estimate holds impossible values")
         yaw_enu_rad = 0.0 if math.isnan(self._yaw_enu_rad) else self._yaw_enu_rad
         try:
@@ -68,9 +74,7 @@ class Monitor:
         except (ValueError, IndexError):  # NumPy's word for a wrong shape, or a matrix that it cannot factor
             return Levels(reason="the estimate holds impossible values")
 
-    def _status(self, estimate: Estimate, levels: Levels) -> tuple[Status, str]:
-        if estimate.mode is None:
-            return Status.NO_SOLUTION, estimate.note
+    def _status(self, levels: Levels) -> tuple[Status, str]:
         if levels.test_statistic > levels.test_threshold:
             return Status.ALARM, "a fault was detected and not excluded"
         if not (levels.test_statistic >= 0 and 0 < levels.horizontal_m < math.inf and levels.vertical_m > 0):
@@ -82,14 +86,12 @@ class Monitor:
         return Status.AVAILABLE, ""
 
 
-def _plausible(estimate: Estimate) -> bool:
-    covariance_m2, switch = estimate.position_covariance_enu_m2, estimate.signals.switch
+def _is_a_position(estimate: Estimate) -> bool:
+    covariance_m2 = estimate.position_covariance_enu_m2
     return bool(
         near_the_ground(estimate.position_ecef_m)
         and (np.abs(covariance_m2) < _LARGEST_VARIANCE_M2).all()
         and (np.diagonal(covariance_m2) > 0).all()
-        and ((switch >= 0) & (switch <= 1)).all()
-        and 0 < estimate.false_alarm_rate <= 0.5
     )
 
 

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from std_msgs.msg import Header
 
-from gnss_integrity_nodes.gnss.geodesy import near_the_ground
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.integrity.monitor import Monitor
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
@@ -82,16 +81,11 @@ class IntegrityMonitorNode(Node):
             self._stack.publish(message.header, estimate, protection.status)
 
     def _assess(self, estimate: Estimate) -> Protection:
-        if estimate.mode is not None and not _is_plausible(estimate):
-            return self._no_solution(estimate.time, "the estimate's position or covariance is impossible")
         try:
-            protection = self._monitor.assess(estimate)
+            return self._monitor.assess(estimate)
         except Exception as error:  # no message from another node may end this one
             self.warn("an estimate could not be assessed", repr(error))
             return self._no_solution(estimate.time, "the estimate could not be assessed")
-        if protection.status is Status.AVAILABLE and not 0 < protection.horizontal_m < math.inf:
-            return self._no_solution(estimate.time, "the estimate gives an impossible protection level")
-        return protection
 
     def _time_to_next_s(self) -> float:
         watchdog = self.settings(WatchdogSettings)
@@ -118,16 +112,6 @@ class IntegrityMonitorNode(Node):
             vertical_alert_limit_m=limits.vertical_alert_limit_m,
             reason=reason,
         )
-
-
-def _is_plausible(estimate: Estimate) -> bool:
-    covariance = estimate.position_covariance_enu_m2
-    finite = np.isfinite(estimate.position_ecef_m).all() and np.isfinite(covariance).all()
-    return bool(
-        finite
-        and all(0 < variance < 1e14 for variance in covariance.diagonal())
-        and near_the_ground(estimate.position_ecef_m)
-    )
 
 
 def main() -> int:

@@ -1,6 +1,7 @@
 """An estimate with any one number spoilt on the wire, through the conversion and the monitor."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -60,6 +61,16 @@ def test_an_absurd_number_in_what_the_level_rests_on_is_never_available(good, ch
     paths = SHARED + NEEDED[good.bound]
     protection = assessed(good, paths[choice % len(paths)], place, number)
     assert protection is None or protection.status is not Status.AVAILABLE, paths[choice % len(paths)]
+
+
+@pytest.mark.parametrize("name", ["position_ecef_m", "position_covariance_enu_m2"])
+@pytest.mark.parametrize("number", [math.nan, math.inf, 1e300, 0.0])
+def test_an_impossible_position_is_no_solution_with_or_without_a_bound(good, name, number):
+    spoilt = replace(good, **{name: np.full_like(getattr(good, name), number)})
+    for estimate in (spoilt, replace(spoilt, bound=Bound.NONE)):
+        protection = Monitor(LIMITS).assess(estimate)
+        assert protection.status is Status.NO_SOLUTION
+        assert math.isnan(protection.horizontal_m)
 
 
 @given(path=st.sampled_from(OTHERS), place=st.integers(0, 9999), number=ABSURD)
