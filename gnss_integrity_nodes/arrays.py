@@ -1,7 +1,7 @@
 """Array types, and the base of records that hold a row for each signal."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -28,10 +28,15 @@ class Table:
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
         """The rows of all. Fields that are not arrays are the first part's."""
-        names = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
-        columns: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
-        return replace(parts[0], **columns)
+        return parts[0]._with_columns(lambda name, _: np.concatenate([getattr(part, name) for part in parts]))
 
     def select(self, rows: Bools | Ints) -> Self:
-        columns = {field.name: getattr(self, field.name) for field in fields(self)}
-        return replace(self, **{name: value[rows] for name, value in columns.items() if isinstance(value, np.ndarray)})
+        return self._with_columns(lambda _, column: column[rows])
+
+    def _with_columns(self, change: Callable[[str, NDArray[Any]], NDArray[Any]]) -> Self:
+        """`dataclasses.replace` would take three times as long, and an epoch makes a dozen tables."""
+        table = object.__new__(type(self))
+        vars(table).update(
+            {name: change(name, old) if isinstance(old, np.ndarray) else old for name, old in vars(self).items()}
+        )
+        return table

@@ -88,7 +88,8 @@ class Estimator:
         return estimates
 
     def _solve(self, epoch: ObservationEpoch) -> Estimate:
-        epoch = epoch.select(np.isin(epoch.satellite.astype("U1"), list(self._settings.systems)))
+        systems = set(self._settings.systems)
+        epoch = epoch.select(np.array([name[:1] in systems for name in epoch.satellite.tolist()], bool))
         if epoch.time - self._near_time > _STALE_S:
             rough_ecef_m = rough_position(correct_ranges(epoch, self._navigation, None))
             self._near_ecef_m = self._near_ecef_m if rough_ecef_m is None else rough_ecef_m

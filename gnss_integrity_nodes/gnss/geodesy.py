@@ -1,7 +1,6 @@
 """WGS 84 coordinates and the local east-north-up frame."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 import pymap3d
@@ -12,14 +11,22 @@ _WGS84 = pymap3d.Ellipsoid.from_name("wgs84")
 
 
 def geodetic_from_ecef(position_ecef_m: Floats) -> tuple[float, float, float]:
-    """Latitude and longitude in radians, and ellipsoidal height in metres."""
-    return _geodetic(*map(float, position_ecef_m))
+    """Latitude and longitude in radians, and ellipsoidal height in metres.
 
-
-@lru_cache(maxsize=8)  # several parts ask about the same place in each epoch
-def _geodetic(x_m: float, y_m: float, z_m: float) -> tuple[float, float, float]:
-    latitude_rad, longitude_rad, height_m = pymap3d.ecef2geodetic(x_m, y_m, z_m, ell=_WGS84, deg=False)
-    return float(latitude_rad), float(longitude_rad), float(height_m)
+    Bowring's iteration (1976). pymap3d's version works on arrays, and takes fifty times as long for one point.
+    """
+    x_m, y_m, z_m = map(float, position_ecef_m)
+    major_m, minor_m, from_axis_m = _WGS84.semimajor_axis, _WGS84.semiminor_axis, math.hypot(x_m, y_m)
+    focal_m2 = major_m**2 - minor_m**2
+    reduced_rad = math.atan2(major_m * z_m, minor_m * from_axis_m)
+    for _ in range(2):
+        north_m = z_m + focal_m2 / minor_m * math.sin(reduced_rad) ** 3
+        out_m = max(from_axis_m - focal_m2 / major_m * math.cos(reduced_rad) ** 3, 0.0)
+        reduced_rad = math.atan2(minor_m * north_m, major_m * out_m)
+    latitude_rad = math.atan2(north_m, out_m)
+    sin, cos = math.sin(latitude_rad), math.cos(latitude_rad)
+    height_m = from_axis_m * cos + z_m * sin - math.hypot(major_m * cos, minor_m * sin)
+    return latitude_rad, math.atan2(y_m, x_m), height_m
 
 
 def ecef_from_geodetic(latitude_rad: float, longitude_rad: float, height_m: float) -> Floats:

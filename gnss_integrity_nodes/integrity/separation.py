@@ -34,7 +34,7 @@ def protection_level_m(
     probability: Floats, offset_m: Floats, sigma_m: Floats, risk: float, tail: Callable[[Floats], Floats]
 ) -> float:
     """The least level with `sum(probability * tail((level - offset) / sigma)) <= risk`, rounded up by under 0.1 %."""
-    low_m, high_m = 0.0, float(np.max(offset_m + 10.0 * sigma_m))
+    low_m, high_m = 0.0, float((offset_m + 10.0 * sigma_m).max())
     while high_m - low_m > 1e-3 * high_m:
         levels_m = low_m + (high_m - low_m) * _STEPS
         safe = tail((levels_m[:, None] - offset_m) / sigma_m) @ probability <= risk
@@ -114,5 +114,13 @@ def _sound(hypotheses: Hypotheses) -> bool:
         and probability.sum() + hypotheses.unmonitored_probability > 0.99
         and (hypotheses.bias_enu_m >= 0).all()
         and (np.diagonal(hypotheses.separation_covariance_enu_m2, axis1=1, axis2=2) >= 0).all()
-        and np.linalg.eigvalsh(hypotheses.covariance_enu_m2).min() > _SMALLEST_SIGMA_M**2
+        and _positive_definite(hypotheses.covariance_enu_m2 - _SMALLEST_SIGMA_M**2 * np.eye(3))
     )
+
+
+def _positive_definite(matrices: Floats) -> bool:
+    try:
+        np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        return False
+    return True

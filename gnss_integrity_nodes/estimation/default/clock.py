@@ -1,5 +1,7 @@
 """The receiver's clock: its oscillator, its jumps, and the delay that it adds to each system and band."""
 
+from statistics import median
+
 import numpy as np
 
 from gnss_integrity_nodes.arrays import Floats, Ints
@@ -62,7 +64,7 @@ class Clock:
         known = np.array([each in self._bias_of for each in group.tolist()], bool)
         tag_m = SPEED_OF_LIGHT_MPS * (interval_s - round(interval_s, 3))
         carrier_m = carrier_m[np.isfinite(carrier_m)]
-        carrier_jump_m = float(np.median(carrier_m)) - predicted[CLOCK_STEP] if len(carrier_m) else 0.0
+        carrier_jump_m = median(carrier_m.tolist()) - predicted[CLOCK_STEP] if len(carrier_m) else 0.0
         code_jump_m = tag_m * self._tags_show_clock
         if known.any():
             misfit_m = code_m[known] - predicted[[self._bias_of[each] for each in group[known].tolist()]]

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gnss_integrity_nodes.arrays import Floats
+from gnss_integrity_nodes.estimation.default.factoring import triangle_of, whitening
 from gnss_integrity_nodes.estimation.default.rows import Kind, Rows
 from gnss_integrity_nodes.estimation.default.state import State, Transition
 from gnss_integrity_nodes.estimation.window import Factor, Key, Slot, Window, linear_factor
@@ -27,9 +28,7 @@ class Node:
     rows: Rows
     switch: Floats
     step: Floats  # as it was solved when the epoch was the newest
-    doubt: Floats = field(
-        default_factory=lambda: np.zeros(0)
-    )  # the variance that the state then added to each residual
+    doubt: Floats = field(default_factory=lambda: np.zeros(0))  # what the state then added to each residual's variance
     slot: Slot | None = None
     squares: float = 0.0  # of the switched pseudorange residuals, in sigmas
     pseudoranges: int = 0
@@ -38,7 +37,7 @@ class Node:
         scale = np.sqrt(self.rows.weights(self.switch))
         # iSAM2 eliminates a factor many times, so it gets the triangle that says the same in fewer rows.
         whitened = np.column_stack([self.rows.design, self.rows.misfit]) * scale[:, None]
-        triangle = np.asarray(np.linalg.qr(whitened, mode="r"))
+        triangle = triangle_of(whitened)
         return linear_factor([(self.key, triangle[:, :-1])], triangle[:, -1])
 
     def switches_at(self, step: Floats) -> Floats:
@@ -73,7 +72,7 @@ class SwitchableGraph:
             self.reconsider(self.nodes[1])
         window.advance()
         key = window.new_variable(np.zeros(len(step)))
-        whiten = np.linalg.inv(np.linalg.cholesky(transition.noise))
+        whiten = whitening(transition.noise)
         if self.nodes:
             last, back = self.nodes[-1], -whiten @ transition.matrix
             link = linear_factor([(last.key, back), (key, whiten)], back @ last.step)

@@ -11,6 +11,7 @@ from enum import IntEnum
 import numpy as np
 
 from gnss_integrity_nodes.arrays import Floats, Ints, Table
+from gnss_integrity_nodes.estimation.default.factoring import whitening
 from gnss_integrity_nodes.estimation.default.state import POSITION
 
 _COLD_VARIANCE_M2 = 900.0  # a position less certain than this gets the slower schedule
@@ -70,7 +71,8 @@ class Rows(Table):
 
 def solve_switches(rows: Rows, prior_covariance: Floats) -> tuple[Floats, Floats, Floats]:
     """The switches of a new epoch, with the step from the predicted state and its covariance."""
-    prior_information = np.linalg.inv(prior_covariance)
+    root = whitening(prior_covariance)
+    prior_information = root.T @ root
     prior_doubt = doubt = rows.doubt(prior_covariance)
     is_code, thinned = rows.kind == Kind.CODE, rows.variance * rows.repeats
     cold = np.trace(prior_covariance[POSITION, POSITION]) > _COLD_VARIANCE_M2
@@ -79,7 +81,8 @@ def solve_switches(rows: Rows, prior_covariance: Floats) -> tuple[Floats, Floats
         slack = share * prior_doubt
         switch = rows.switches(residual, slack + is_code * doubt)
         weighted = rows.design.T * (switch**2 / (thinned + slack))
-        covariance = np.linalg.inv(prior_information + weighted @ rows.design)
+        root = whitening(prior_information + weighted @ rows.design)
+        covariance = root.T @ root
         step = covariance @ (weighted @ rows.misfit)
         residual = rows.misfit - rows.design @ step
         doubt = rows.doubt(covariance)

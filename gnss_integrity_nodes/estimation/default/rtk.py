@@ -50,7 +50,9 @@ class Rtk:
 
     def refine(self, estimate: Estimate, state: State, subsets: Subsets, rotation_enu_ecef: Floats) -> Estimate:
         """Names the mode, and moves the position to a fix, or to where the last one has been carried."""
-        if self._differencer is None or estimate.mode is None:
+        if self._differencer is None:
+            return estimate
+        if estimate.mode is None:
             self.restart()
             return estimate
         base, window = self._differencer.base, _window_prior(estimate, rotation_enu_ecef)
