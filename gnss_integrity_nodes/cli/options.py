@@ -141,7 +141,7 @@ def add_simulation_options(parser: argparse.ArgumentParser) -> None:
             f"--{(stem or name).replace('_', '-')}",
             dest=name,
             metavar=unit.upper(),
-            help=f"{declared.description}{choices} (default: {declared.default})",
+            help=f"{declared.description}{choices} (default: {declared.default})".replace("%", "%%"),
         )
 
 
