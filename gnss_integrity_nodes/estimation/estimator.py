@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gnss_integrity_nodes.arrays import Floats
+from gnss_integrity_nodes.estimation.doppler_sign import DopplerSign
 from gnss_integrity_nodes.estimation.methods import METHODS
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.estimation.snapshot import rough_position
@@ -43,6 +44,7 @@ class Estimator:
         """Forgets the drive so far, and keeps the navigation data."""
         self._solver = METHODS[self._settings.method](self._settings)
         self._aiding: deque[AidingRecord] = deque(maxlen=_MOST_AIDING_RECORDS)
+        self._doppler_sign = DopplerSign()
         self._time: GpsTime | None = None
         self._near_ecef_m: Floats | None = None
         self._near_time = GpsTime(0, 0.0)
@@ -93,10 +95,12 @@ class Estimator:
         if epoch.time - self._near_time > _STALE_S:
             rough_ecef_m = rough_position(correct_ranges(epoch, self._navigation, None))
             self._near_ecef_m = self._near_ecef_m if rough_ecef_m is None else rough_ecef_m
-        ranges = correct_ranges(epoch, self._navigation, self._near_ecef_m)
+        ranges = correct_ranges(self._doppler_sign.applied(epoch), self._navigation, self._near_ecef_m)
         if self._near_ecef_m is None:
             waiting = len(set(epoch.satellite)) >= 4 > len(set(ranges.satellite))
             return self._no_position(epoch, "waiting for ephemerides" if waiting else "too few satellites")
+        if self._doppler_sign.turns(ranges, self._near_ecef_m):
+            ranges = correct_ranges(self._doppler_sign.applied(epoch), self._navigation, self._near_ecef_m)
         inputs = Inputs(ranges, self._near_ecef_m, tuple(self._aiding), self._navigation)
         self._aiding.clear()
         estimate = self._solver.update(inputs)

@@ -61,6 +61,19 @@ def test_a_receiver_that_gives_less(suburb, bounded_run, without, names):
     assert run.mean_error_m < 5
 
 
+def test_doppler_with_the_opposite_sign_gives_the_same_result_and_one_warning(suburb, bounded_run, caplog):
+    clean = bounded_run(*suburb)
+    assert not caplog.records
+    turned = bounded_run(*suburb, change=lambda _, epoch: replace(epoch, doppler_hz=-epoch.doppler_hz))
+    assert turned.error_m.tolist() == clean.error_m.tolist()
+    assert ["sign is turned" in record.message for record in caplog.records] == [True]
+
+
+def test_doppler_of_zero_counts_as_none(suburb, bounded_run, without):
+    zeros = bounded_run(*suburb, change=lambda _, epoch: replace(epoch, doppler_hz=np.zeros(len(epoch))))
+    assert zeros.error_m.tolist() == bounded_run(*suburb, change=without("doppler_hz")).error_m.tolist()
+
+
 def test_a_solver_failure_costs_one_epoch(suburb, bounded_run, monkeypatch):
     solve, calls = Window.solve, iter(range(1000))
 
