@@ -43,7 +43,7 @@ def run_on_cluster(cases: Sequence[Case], address: str) -> Generator[tuple[Case,
     try:
         distributed = import_module("distributed")
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'gnss-integrity[dask]'") from None
+        raise InputError("--scheduler needs Dask: pip install distributed") from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
