@@ -9,10 +9,13 @@ import logging
 import os
 import threading
 import zlib
-from dataclasses import asdict
+from dataclasses import asdict, is_dataclass
+from functools import cache
 from pathlib import Path
-from typing import Any
+from types import UnionType
+from typing import Any, get_args, get_origin, get_type_hints
 
+from gnss_integrity_nodes.formats.tracking import checked_time
 from gnss_integrity_nodes.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, NavigationRecord
 from gnss_integrity_nodes.gnss.navigation import Navigation, period_of_use
 from gnss_integrity_nodes.gnss.time import GpsTime
@@ -27,6 +30,9 @@ _KINDS: dict[str, type[NavigationRecord]] = {
 }
 _LARGEST_FILE_BYTES = 1 << 23
 _SENT_AHEAD_S = 4 * 3600
+_LARGEST_INTEGER = 2**31 - 1  # of the messages that carry the records
+
+_field_types = cache(get_type_hints)
 
 
 class EphemerisCache:
@@ -97,11 +103,24 @@ def _record_of(line: bytes) -> NavigationRecord | None:
         if int(checksum, 16) != zlib.crc32(text):
             return None
         fields = json.loads(text)
-        record = _KINDS[fields.pop("kind")](**{name: _value_of(value) for name, value in fields.items()})
+        record: NavigationRecord = _value_of(fields, _KINDS[fields.pop("kind")])
         return record if Navigation().add(record) else None
-    except (ValueError, TypeError, LookupError, AttributeError):
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
         return None
 
 
-def _value_of(value: Any) -> Any:
-    return GpsTime(**value) if isinstance(value, dict) else tuple(value) if isinstance(value, list) else value
+def _value_of(value: Any, kind: Any) -> Any:
+    """JSON's value as the declared type. A right checksum does not show that this program wrote the line."""
+    if isinstance(kind, UnionType):
+        return None if value is None else _value_of(value, get_args(kind)[0])
+    if get_origin(kind) is tuple:
+        return tuple(_value_of(*pair) for pair in zip(value, get_args(kind), strict=True))
+    if kind is GpsTime:
+        return checked_time(_value_of(value["week"], int), _value_of(value["tow_s"], float))
+    if isinstance(kind, type) and is_dataclass(kind):
+        return kind(**{name: _value_of(each, _field_types(kind)[name]) for name, each in value.items()})
+    if kind is float and type(value) is int:
+        return float(value)
+    if type(value) is not kind or (kind is int and abs(value) > _LARGEST_INTEGER):
+        raise TypeError(f"the value is no {kind.__name__}")
+    return value

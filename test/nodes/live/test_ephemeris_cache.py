@@ -1,3 +1,4 @@
+import zlib
 from pathlib import Path
 
 import pytest
@@ -50,6 +51,30 @@ def test_a_changed_digit_or_a_cut_loses_that_record_alone(records, tmp_path, cap
     cache.path.write_bytes(cache.path.read_bytes().replace(b"2333", b"2334", 1)[:-20])
     assert cache.load() == records[1:-1]
     assert f"2 of {len(records)} lines are damaged" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (b'"health": 1', b'"health": 0.5'),
+        (b'"health": 1', b'"health": 4294967296'),
+        (b'"week": 2333', b'"week": 2333.5'),
+        (b'"week": 2333', b'"week": 2000000000'),
+        (b'"tow_s": ', b'"tow_s": -999999999999'),
+        (b'"accuracy_m": 2.0', b'"accuracy_m": "2"'),
+        (b"[5e-09, 0.0]", b"[5e-09]"),
+        (b"[5e-09, 0.0]", b"[" * 5000),
+        (b"5153.6", b"9" * 400),
+    ],
+    ids=lambda text: text[:24].decode(),
+)
+def test_an_impossible_value_under_a_right_checksum_loses_that_record_alone(old, new, tmp_path):
+    first, rest = FORMAT_1.split(b"\n", 1)
+    text = first.partition(b" ")[2].replace(b'"health": 0', b'"health": 1')  # which spares it the orbit's checks
+    assert old in text
+    text = text.replace(old, new)
+    (tmp_path / "driver.ephemerides.v1").write_bytes(b"%08x %s\n" % (zlib.crc32(text), text) + rest)
+    assert [type(record) for record in EphemerisCache(str(tmp_path), "driver").load()] == [GlonassEphemeris, Klobuchar]
 
 
 def test_a_folder_that_cannot_be_used_is_a_warning(records, tmp_path, caplog):
