@@ -36,16 +36,20 @@ if __name__ == "__main__":
 with atheris.instrument_imports(include=["gnss_integrity_nodes"]) if __name__ == "__main__" else nullcontext():
     from gnss_integrity_nodes.evaluation.inventory import Inventory
     from gnss_integrity_nodes.formats import archives
+    from gnss_integrity_nodes.formats.bags import kinds
+    from gnss_integrity_nodes.formats.bags.definitions import blank, known_types
     from gnss_integrity_nodes.formats.base_position import parse_base_position, read_sites
     from gnss_integrity_nodes.formats.decoder import Decoder
     from gnss_integrity_nodes.formats.fixes import read_fixes
     from gnss_integrity_nodes.formats.imu import read_imu
+    from gnss_integrity_nodes.formats.messages import MessageError, from_message, navigation_entries
     from gnss_integrity_nodes.formats.novatel.decoder import NovatelDecoder
     from gnss_integrity_nodes.formats.ranges_table import read_ranges_table
     from gnss_integrity_nodes.formats.rinex.navigation import read_navigation
     from gnss_integrity_nodes.formats.rinex.observations import read_observations
     from gnss_integrity_nodes.formats.rtcm.decoder import RtcmDecoder
     from gnss_integrity_nodes.formats.sky_mask import read_sky_mask
+    from gnss_integrity_nodes.formats.source_messages import MessageMaker
     from gnss_integrity_nodes.formats.text import open_binary, open_text
     from gnss_integrity_nodes.formats.truth import read_truth
     from gnss_integrity_nodes.formats.ubx.decoder import UbxDecoder
@@ -59,9 +63,12 @@ with atheris.instrument_imports(include=["gnss_integrity_nodes"]) if __name__ ==
     from gnss_integrity_nodes.inertial.front_end import ImuFrontEnd
     from gnss_integrity_nodes.inertial.settings import InertialSettings
     from gnss_integrity_nodes.links.ephemeris_cache import EphemerisCache
-    from gnss_integrity_nodes.links.ports import parse_address
+    from gnss_integrity_nodes.links.ntrip import Caster, read_password
+    from gnss_integrity_nodes.links.ports import Address, parse_address
+    from gnss_integrity_nodes.links.settings import CorrectionsSettings
     from gnss_integrity_nodes.nodes.parameter_file import load_solver_settings
     from gnss_integrity_nodes.problems import InputError, Skipped
+    from gnss_integrity_nodes.settings.loading import parse_assignments
     from gnss_integrity_nodes.simulation.drive import SimulatedDrive
     from gnss_integrity_nodes.simulation.faults import parse_fault
     from gnss_integrity_nodes.simulation.files import write_drive
@@ -72,6 +79,7 @@ NEAR = GpsTime(2300, 0.0)
 PLACE_ECEF_M = np.array([6.38e6, 0.0, 0.0])
 _MOST_RECORDS = 200
 _SHORTER_BYTES = {"rtcm": 700, "novatel": 3000, "fixes": 3000}  # for targets that are slow to read
+_MESSAGE_KINDS = {1: kinds.EPHEMERIDES, 2: kinds.OBSERVATIONS}
 _EXTREMES = b"0 -1 99 nan inf -inf 1e308 -1e308 1e-320 1e18 -1e18 1e99 9999999999 0.5".split()
 
 
@@ -168,7 +176,57 @@ def ephemeris_cache(path: Path) -> int:
     texts = (line.partition(b" ")[2] for line in path.read_bytes().splitlines())
     cache.path.unlink(missing_ok=True)
     cache.path.write_bytes(b"".join(b"%08x %s\n" % (zlib.crc32(text), text) for text in texts))
-    return len(cache.load())
+    return used(cache.load())
+
+
+class _Answer:
+    """A connection in memory, which gives its bytes so many at a time and then ends."""
+
+    def __init__(self, data: bytes, count: int) -> None:
+        self._stream, self._count = io.BytesIO(data), count
+
+    def read(self) -> bytes:
+        if data := self._stream.read(self._count):
+            return data
+        raise ConnectionError("closed")
+
+    def write(self, data: bytes) -> None: ...
+
+    def close(self) -> None: ...
+
+
+def caster_answer(path: Path) -> int:
+    """However the network cuts an answer up, it gives the same data or the same refusal."""
+    caster = Caster(Address("ntrip", "localhost", None, "MOUNT"), CorrectionsSettings(), math.inf, lambda: None)
+
+    def outcome(count: int) -> tuple[bytes, str]:
+        data = b""
+        try:
+            port = caster.request_stream(_Answer(path.read_bytes(), count))
+            while True:
+                data += port.read()
+        except OSError as error:
+            return data, str(error)
+
+    whole = outcome(SEED_BYTES)
+    assert whole == outcome(1) == outcome(7)
+    return len(whole[0])
+
+
+def message(path: Path) -> int:
+    """The first byte chooses the type, and the rest is CDR, as in a bag or from another node."""
+    data = path.read_bytes()
+    if not data or data[0] not in _MESSAGE_KINDS:
+        return 0
+    try:
+        content = known_types().deserialize_cdr(data[1:], _MESSAGE_KINDS[data[0]])
+    except Exception:  # the library's parser is not ours
+        return 0
+    with suppress(MessageError):
+        if content.__msgtype__ == kinds.OBSERVATIONS:
+            return used([from_message(content, ObservationEpoch)])
+        return used(filter(Navigation().add, [from_message(*entry) for entry in navigation_entries(content)]))
+    return 0
 
 
 def typed(parse: Callable[[str], object], path: Path) -> int:
@@ -192,6 +250,10 @@ TARGETS: dict[str, Callable[[Path], int]] = {
     "archive": archive,
     "settings": lambda path: len(load_solver_settings(path, {})),
     "ephemeris-cache": ephemeris_cache,
+    "ntrip": caster_answer,
+    "message": message,
+    "password": lambda path: len(read_password(str(path))),
+    "assignment": partial(typed, lambda text: load_solver_settings(None, parse_assignments([text]))),
     "base-position": partial(typed, parse_base_position),
     "fault": partial(typed, parse_fault),
     "address": partial(typed, partial(parse_address, schemes=("tcp", "ntrip", "ntrips"))),  # it connects to nothing
@@ -211,10 +273,15 @@ def own_samples(folder: Path) -> Iterator[bytes]:
     """From the project's writers, and a few lines for each format that it only reads."""
     drive = SimulatedDrive(SimulationSettings(duration_s=2.0, systems="GR", frequencies=1))
     write_drive(folder, drive, drive)
-    cache = EphemerisCache(str(folder), "sample")
+    cache, maker = EphemerisCache(str(folder), "sample"), MessageMaker(blank, "antenna")
     for record in {type(record): record for record in drive if isinstance(record, NavigationRecord)}.values():
         cache.add(record)
+        maker.add_navigation(record)
     cache.save(drive.start)
+    epoch = next(record for record in drive if isinstance(record, ObservationEpoch))
+    for (tag, kind), content in zip(_MESSAGE_KINDS.items(), maker.for_epoch(epoch), strict=True):
+        content.revision = content.ephemerides_revision = 1  # in the place of a random number
+        yield bytes([tag]) + bytes(known_types().serialize_cdr(content, kind))
     files = sorted(path for path in folder.iterdir() if path.name != "input")
     for path in [*files, *sorted((Path(__file__).parents[1] / "config").glob("*.yaml"))]:
         yield path.read_bytes()[:SEED_BYTES]
@@ -244,6 +311,11 @@ _TYPED_SAMPLES = (
     b"22.3, 114.18, 5.0",
     b"ramp:satellites=2,rate_mps=0.5,start_s=10",
     b"ntrip://localhost:2101/MOUNT",
+    b"imu_lever_arm_m=[0.5, 0, 1]",
+    b"window_epochs:=12",
+    b"ICY 200 OK\r\n\r\n\xd3\x00\x00\x47\xea\x4b",
+    b"HTTP/1.1 200 OK\r\nContent-Type: gnss/data\r\nTransfer-Encoding: chunked\r\n\r\n"
+    b"2\r\n\xd3\x00\r\n4;name=value\r\n\x00\x47\xea\x4b\r\n0\r\n\r\n",
 )
 
 

@@ -23,7 +23,7 @@ from gnss_integrity_nodes.formats.rtcm.chunks import Dechunker
 from gnss_integrity_nodes.formats.text import open_text
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.links.link import RefusedError
-from gnss_integrity_nodes.links.ports import Address, SocketPort
+from gnss_integrity_nodes.links.ports import Address, Port, SocketPort
 from gnss_integrity_nodes.links.settings import PASSWORD_VARIABLE, CorrectionsSettings
 from gnss_integrity_nodes.problems import InputError
 
@@ -61,9 +61,7 @@ class Caster:
         try:
             if self._tls:
                 connection = self._tls.wrap_socket(connection, server_hostname=self._host)
-            port = SocketPort(connection)
-            port.write(self._request())
-            header, body = self._response(port)
+            return self.request_stream(SocketPort(connection))
         except OSError as error:
             connection.close()
             if isinstance(error, ssl.SSLCertVerificationError):
@@ -71,6 +69,11 @@ class Caster:
             if isinstance(error, ssl.SSLError):
                 raise ConnectionError(f"TLS failed ({error.reason}); is this the caster's TLS port?") from None
             raise
+
+    def request_stream(self, port: Port) -> "NtripPort":
+        """Asks for the mount point on an open connection. Any answer but a stream raises OSError."""
+        port.write(self._request())
+        header, body = self._response(port)
         chunked = bool(re.search(rb"(?im)^transfer-encoding:.*chunked", header))
         return NtripPort(port, body, chunked, self._gga, self._settings.gga_interval_s)
 
@@ -93,7 +96,7 @@ class Caster:
                 lines.append(f"Ntrip-GGA: {gga}")
         return "\r\n".join([*lines, "", ""]).encode()
 
-    def _response(self, port: SocketPort) -> tuple[bytes, bytes]:
+    def _response(self, port: Port) -> tuple[bytes, bytes]:
         """The header of a stream, and the first of its data."""
         data, deadline_s = b"", time.monotonic() + self._timeout_s
         while True:
@@ -131,9 +134,7 @@ class Caster:
 
 
 class NtripPort:
-    def __init__(
-        self, port: SocketPort, first: bytes, chunked: bool, gga: Callable[[], str], gga_interval_s: float
-    ) -> None:
+    def __init__(self, port: Port, first: bytes, chunked: bool, gga: Callable[[], str], gga_interval_s: float) -> None:
         self._port, self._first, self._gga, self._gga_interval_s = port, first, gga, gga_interval_s
         self._dechunker = Dechunker() if chunked else None
         self._gga_due_s = -math.inf
