@@ -2,20 +2,17 @@
 
 import argparse
 import math
-import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TypeVar
 
-import numpy as np
-
 from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
+from gnss_integrity_nodes.formats.base_position import parse_base_position
 from gnss_integrity_nodes.formats.inputs import Sources
-from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.nodes.parameter_file import load_solver_settings
-from gnss_integrity_nodes.problems import Skipped
+from gnss_integrity_nodes.problems import InputError, Skipped
 from gnss_integrity_nodes.settings.loading import load_settings, parse_assignments
 from gnss_integrity_nodes.simulation.faults import FAULTS, Injector
 from gnss_integrity_nodes.simulation.settings import SimulationSettings
@@ -35,18 +32,11 @@ def at_least(minimum: Number) -> Callable[[str], Number]:
     return number
 
 
-def position_ecef_m(text: str) -> Floats:
-    """An option's type: degrees and an ellipsoidal height, or ECEF metres."""
+def _base_position(text: str) -> Floats:
     try:
-        first, second, third = map(float, re.split(r"\s*[,;\s]\s*", text.strip()))
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not three numbers, such as 22.3,114.2,20") from None
-    position_m = np.array([first, second, third])
-    if abs(first) <= 90 and abs(second) <= 360 and abs(third) < 1e4:
-        return ecef_from_geodetic(math.radians(first), math.radians(second), third)
-    if not 6.34e6 < math.hypot(*position_m) < 6.39e6:
-        raise argparse.ArgumentTypeError(f"{text!r} is neither latitude, longitude and height nor ECEF on the ground")
-    return position_m
+        return parse_base_position(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def add_input_options(parser: argparse.ArgumentParser) -> None:
@@ -60,7 +50,7 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--base-position",
-        type=position_ecef_m,
+        type=_base_position,
         metavar="LAT,LON,HEIGHT",
         help="of the base's antenna, in degrees and ellipsoidal metres, or as ECEF X,Y,Z (default: as its data say)",
     )

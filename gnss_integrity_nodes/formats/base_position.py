@@ -36,7 +36,7 @@ class Site(NamedTuple):
 def parse_base_position(text: str) -> Floats:
     """ECEF from latitude and longitude in degrees and ellipsoidal height in metres, or from ECEF in metres."""
     bare = text.replace("\N{MINUS SIGN}", "-").replace("\N{DEGREE SIGN}", "").strip("\ufeff \t\r\n()[]")
-    cells = re.split(r",?[;\s]+", bare)  # if these are the three, any comma within them is a decimal one
+    cells = re.split(r",?[;\s][,;\s]*", bare)  # if these are the three, any comma within them is a decimal one
     try:
         x, y, z = (float(cell.replace(",", ".")) for cell in (cells if len(cells) == 3 else re.split(r"[,;\s]+", bare)))
     except ValueError:

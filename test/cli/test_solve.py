@@ -125,6 +125,11 @@ def test_info_describes_each_file_of_a_folder_and_fails_for_a_missing_one(comman
     assert "missing.obs" in printed.err
 
 
+def test_the_base_position_is_read_as_the_nodes_read_it(solve):
+    assert "is not on the Earth" in solve("--base-position", "114.2,22.3,20", status=2).err
+    assert "is not LATITUDE,LONGITUDE,HEIGHT" in solve("--base-position", "-22.3,114.2", status=2).err
+
+
 def test_solve_loads_neither_ros_nor_plotly(simulated_folder, tmp_path):
     words = ["-X", "importtime", "-m", "gnss_integrity_nodes", "solve", simulated_folder, "--out", tmp_path]
     run = subprocess.run(

@@ -71,12 +71,17 @@ def test_no_position_is_a_clear_error(data, name):
         "-2414266,9197; 5386768,9868; 2407460,0314",
         "-2414266.9197, 5386768.9868, 2407460.0314",
         "-2414266.9197,5386768.9868,2407460.0314",
+        "-2414266.9197 ,5386768.9868 ,2407460.0314",
         " (\u22122414266.9197; 5386768.9868 2407460.0314)\n",
     ],
 )
 def test_a_typed_position_may_be_ecef_or_geodetic(text):
     assert parse_base_position(text) == pytest.approx(HKSC_M)
-    assert parse_base_position("0°, 90°, 10") == pytest.approx([0, 6_378_147, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize("text", ["0°, 90°, 10", "0 ,90 ,10", "0 , 90 , 10", "0,0 90,0 10,0"])
+def test_a_comma_beside_a_space_is_no_decimal_mark(text):
+    assert parse_base_position(text) == pytest.approx([0, 6_378_147, 0], abs=1e-6)
 
 
 @pytest.mark.parametrize("text", ["", "22.3,114.2", "114.2,22.3,20", "1,2,3,4", "nan,0,0", "0,0,inf", "22,3 114,2"])
