@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from gnss_integrity_nodes.cli import options
-from gnss_integrity_nodes.cli.run import print_table, with_progress
+from gnss_integrity_nodes.cli.terminal import print_table, with_progress
 from gnss_integrity_nodes.evaluation.campaign.cases import Case, Outcome, Recorded, drawn_faults
 from gnss_integrity_nodes.evaluation.campaign.pooling import CONFIDENCE, RATE_LABELS, pool
 from gnss_integrity_nodes.evaluation.campaign.store import Store

@@ -3,7 +3,8 @@
 import argparse
 import re
 
-from gnss_integrity_nodes.cli.run import Run, add_drive_arguments, print_table
+from gnss_integrity_nodes.cli.run import Run, add_drive_arguments
+from gnss_integrity_nodes.cli.terminal import print_table
 from gnss_integrity_nodes.evaluation.metrics import metrics_table
 from gnss_integrity_nodes.formats.output_folder import staged, write_summary
 from gnss_integrity_nodes.formats.solution_table import TableWriter, write_records

@@ -5,7 +5,7 @@ import shlex
 from pathlib import Path
 
 from gnss_integrity_nodes.cli import options
-from gnss_integrity_nodes.cli.run import with_progress
+from gnss_integrity_nodes.cli.terminal import with_progress
 from gnss_integrity_nodes.formats.inputs import Inputs
 from gnss_integrity_nodes.formats.output_folder import staged
 from gnss_integrity_nodes.formats.source_messages import timeline

@@ -1,14 +1,14 @@
 """What solve, replay and compare share: a drive's options, its records, and the writing of its results."""
 
 import argparse
-import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from gnss_integrity_nodes.cli import options
+from gnss_integrity_nodes.cli.terminal import print_table, with_progress
 from gnss_integrity_nodes.estimation.estimator import Estimator, can_smooth
 from gnss_integrity_nodes.evaluation.history import History
 from gnss_integrity_nodes.evaluation.metrics import metrics, metrics_table
@@ -22,8 +22,6 @@ from gnss_integrity_nodes.pipeline import Record, excerpt, smoothed, solve
 from gnss_integrity_nodes.problems import InputError, Skipped
 from gnss_integrity_nodes.simulation.faults import Injector, parse_fault
 from gnss_integrity_nodes.solution import Solution
-
-Item = TypeVar("Item")
 
 _SMOOTHED = "smoothed (not causal)"
 _BAG_NAME = "solution.mcap"
@@ -188,23 +186,3 @@ class Run:
     def _progress(self) -> float:
         elapsed_share = self.history.elapsed_s / self.arguments.duration
         return max(self.drive.progress, elapsed_share)
-
-
-def with_progress(items: Iterable[Item], label: str, share: Callable[[], float]) -> Iterator[Item]:
-    """Shows a bar on a terminal, and nothing in a log."""
-    if not sys.stderr.isatty():
-        yield from items
-        return
-    from tqdm.contrib.logging import tqdm_logging_redirect
-
-    layout = "{desc} {percentage:3.0f}% |{bar}| {elapsed}<{remaining}"
-    with tqdm_logging_redirect(total=1.0, desc=label, bar_format=layout, leave=False, miniters=0) as bar:
-        for item in items:
-            yield item
-            bar.update(min(share(), 1.0) - bar.n)
-
-
-def print_table(rows: Sequence[Sequence[str]]) -> None:
-    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    for label, *cells in rows:
-        print(label.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")

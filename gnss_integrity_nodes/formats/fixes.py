@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from gnss_integrity_nodes.formats.gaps import Cadence
+from gnss_integrity_nodes.formats.position_tables import row_position_ecef_m, rtklib_layout
 from gnss_integrity_nodes.formats.tables import HEAD_LINES, Row, read_table
 from gnss_integrity_nodes.formats.text import Progress, Rehearsal, head_lines, open_text, read_head
-from gnss_integrity_nodes.formats.truth import _position_ecef_m, _rtklib_layout
 from gnss_integrity_nodes.gnss.geodesy import geodetic_from_ecef, rotation_enu_ecef
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.receiver import FixMode, ReceiverFix
@@ -27,7 +27,7 @@ _ENU_FROM_NEU = np.eye(3)[[1, 0, 2]]
 
 
 def is_fixes(path: Path) -> bool:
-    return path.is_file() and _rtklib_layout(path, head_lines(read_head(path))[: 2 * HEAD_LINES]) is not None
+    return path.is_file() and rtklib_layout(path, head_lines(read_head(path))[: 2 * HEAD_LINES]) is not None
 
 
 def read_fixes(
@@ -35,7 +35,7 @@ def read_fixes(
 ) -> Iterator[ReceiverFix | ObservationEpoch]:
     """Each fix and then an empty epoch of its time, with an empty epoch at each nominal interval of a gap."""
     with open_text(path, Rehearsal()) as text:
-        found = _rtklib_layout(path, list(islice(text, 2 * HEAD_LINES)))
+        found = rtklib_layout(path, list(islice(text, 2 * HEAD_LINES)))
     if found is None:
         raise InputError(f"{path}: this is not an RTKLIB .pos with its header")
     layout, time_of = found
@@ -58,7 +58,7 @@ def read_fixes(
 
 
 def _fix(row: Row) -> ReceiverFix:
-    position_m = _position_ecef_m(row)
+    position_m = row_position_ecef_m(row)
     mode = _MODES.get(row.number("Q")) if "Q" in row else "single"
     if position_m is None or mode is None:
         return ReceiverFix(None)
