@@ -20,7 +20,7 @@ from gnss_integrity_nodes.gnss.receiver import ReceiverFix
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.inertial.increments import SAME_TIME_S
 from gnss_integrity_nodes.nodes import topics
-from gnss_integrity_nodes.nodes.base import Node
+from gnss_integrity_nodes.nodes.base import Node, take_message
 
 BASE_BACKLOG = replace(topics.BASE_OBSERVATIONS, depth=1000)  # a replay may begin with two minutes of them
 
@@ -83,11 +83,9 @@ class AidingInbox:
         """The executor gives each topic one message a turn, by which a busy estimator would fall behind its IMU."""
         for subscription in self._subscriptions:
             for _ in range(subscription.qos_profile.depth):
-                with subscription.handle:
-                    taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-                if taken is None:
+                if (message := take_message(subscription)) is None:
                     break
-                subscription.callback(taken[0])
+                subscription.callback(message)
 
     def _take_speeds(self, observations: Any, epoch_time: GpsTime) -> list[WheelSpeed]:
         """The epoch has both a stamp and a GPS time, which dates them. Later ones stay for the next epoch."""

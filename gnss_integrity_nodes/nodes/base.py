@@ -122,6 +122,13 @@ class Node(rclpy.node.Node):  # type: ignore[misc]
         return load_settings(None, values, self.SETTINGS)
 
 
+def take_message(subscription: Any) -> Any:
+    """The next message or None, without a turn of the executor. rclpy has no public way."""
+    with subscription.handle:
+        taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+    return None if taken is None else taken[0]
+
+
 class _ToRosLog(logging.Handler):
     """The core's warnings. Only a node's own logger reaches /rosout."""
 

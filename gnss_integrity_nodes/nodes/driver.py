@@ -6,15 +6,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Vector3
-from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus
+from sensor_msgs.msg import NavSatFix, NavSatStatus
 from std_msgs.msg import Header
 
 from gnss_integrity_nodes.formats.decoder import Record
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
-from gnss_integrity_nodes.gnss.receiver import ImuSample, ReceiverFix, ReferencePose
+from gnss_integrity_nodes.gnss.receiver import ReceiverFix, ReferencePose
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.links.clock import StampClock
 from gnss_integrity_nodes.links.ephemeris_cache import EphemerisCache
@@ -23,7 +22,7 @@ from gnss_integrity_nodes.links.ports import opener
 from gnss_integrity_nodes.links.receiver import FilePlayer, Make, Receiver
 from gnss_integrity_nodes.links.settings import DriverSettings, LinkSettings
 from gnss_integrity_nodes.nodes import topics
-from gnss_integrity_nodes.nodes.conversion import stamp_of, xyz
+from gnss_integrity_nodes.nodes.conversion import stamp_of
 from gnss_integrity_nodes.nodes.linked import LinkedNode
 from gnss_integrity_nodes.nodes.map_frame import fix_of
 from gnss_integrity_nodes.nodes.settings import SourceSettings
@@ -135,13 +134,3 @@ def fix_of_receiver(header: Any, solution: ReceiverFix | ReferencePose) -> NavSa
         fix.position_covariance = np.diag(np.square(solution.sigma_enu_m)).flatten()
         fix.position_covariance_type = NavSatFix.COVARIANCE_TYPE_DIAGONAL_KNOWN
     return fix
-
-
-def imu_message(header: Any, sample: ImuSample) -> Imu:
-    message = Imu(
-        header=header,
-        linear_acceleration=xyz(Vector3, sample.specific_force_body_mps2),
-        angular_velocity=xyz(Vector3, sample.angular_rate_body_radps),
-    )
-    message.orientation_covariance[0] = -1.0  # there is no orientation
-    return message

@@ -18,7 +18,7 @@ from gnss_integrity_nodes.inertial.propagator import Propagator
 from gnss_integrity_nodes.inertial.settings import InertialSettings
 from gnss_integrity_nodes.inertial.stamps import StampMap
 from gnss_integrity_nodes.nodes import topics
-from gnss_integrity_nodes.nodes.base import ERROR, OK, WARN, Health, Node, run_node
+from gnss_integrity_nodes.nodes.base import ERROR, OK, WARN, Health, Node, run_node, take_message
 from gnss_integrity_nodes.nodes.conversion import MessageError, from_message, nanoseconds_of, stamp_of, to_message
 from gnss_integrity_nodes.nodes.inertial_outputs import InertialOutputs
 from gnss_integrity_nodes.nodes.levels import LevelPublisher
@@ -122,12 +122,10 @@ class ImuMechanizationNode(Node):
         deadline_s = time.monotonic() + _STEP_S
         steps = self._add_sample(message)
         while steps is None and time.monotonic() < deadline_s:
-            with self._samples.handle:
-                taken = self._samples.handle.take_message(self._samples.msg_type, self._samples.raw)
-            if taken is None:
+            if (message := take_message(self._samples)) is None:
                 time.sleep(_POLL_S)
             else:
-                steps = self._add_sample(taken[0])
+                steps = self._add_sample(message)
         if steps is not None:
             self._on_steps(steps)
 

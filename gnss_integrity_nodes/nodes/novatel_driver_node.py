@@ -1,13 +1,16 @@
 """The driver of NovAtel's OEM6, OEM7 and SPAN."""
 
+from sensor_msgs.msg import Imu
+
 from gnss_integrity_nodes.formats.decoder import Record
+from gnss_integrity_nodes.formats.messages import fill_imu
 from gnss_integrity_nodes.gnss.receiver import ImuSample, ReferencePose
 from gnss_integrity_nodes.links import makes
 from gnss_integrity_nodes.links.receiver import Make
 from gnss_integrity_nodes.links.settings import DriverSettings, NovatelSettings
 from gnss_integrity_nodes.nodes import topics
 from gnss_integrity_nodes.nodes.base import run_node
-from gnss_integrity_nodes.nodes.driver import DRIVER_SETTINGS, DriverNode, fix_of_receiver, imu_message
+from gnss_integrity_nodes.nodes.driver import DRIVER_SETTINGS, DriverNode, fix_of_receiver
 
 
 class NovatelDriverNode(DriverNode):
@@ -25,7 +28,7 @@ class NovatelDriverNode(DriverNode):
     def deliver(self, record: Record) -> None:
         if isinstance(record, ImuSample):
             header = self.header(record.time, self.settings(NovatelSettings).imu_frame_id)
-            self._samples.publish(imu_message(header, record))
+            self._samples.publish(fill_imu(record, Imu(header=header)))
         elif isinstance(record, ReferencePose):  # at the IMU, unless the receiver is set otherwise
             header = self.header(record.time, self.settings(NovatelSettings).imu_frame_id)
             self._reference.publish(fix_of_receiver(header, record))

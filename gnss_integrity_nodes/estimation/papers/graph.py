@@ -13,11 +13,10 @@ from gnss_integrity_nodes.estimation.papers.pseudoranges import Pseudoranges
 from gnss_integrity_nodes.estimation.papers.single_point import TOO_FEW_SATELLITES
 from gnss_integrity_nodes.estimation.papers.velocity import Velocity
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
-from gnss_integrity_nodes.estimation.solver import Inputs
+from gnss_integrity_nodes.estimation.solver import NOT_CAUSAL, Inputs
 from gnss_integrity_nodes.estimation.window import Window, linear_factor
 from gnss_integrity_nodes.solution import Bound, Estimate
 
-NOT_CAUSAL = "not causal"
 # Keeps the system determinate when few satellites are left, or all switches are off. At ten times this, gtsam's
 # Cholesky finds the pivots of an epoch with one satellite too small.
 _ANCHOR_SIGMA_M = 1e3
