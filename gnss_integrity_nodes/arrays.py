@@ -18,6 +18,14 @@ def unknown(*shape: int) -> Floats:
     return np.full(shape, np.nan)
 
 
+def keep_scratch_memory() -> None:
+    """Stops glibc from returning an epoch's temporaries to the kernel, and faulting them in again at the next.
+
+    It keeps twice the largest block that was ever freed (M_MMAP_THRESHOLD in mallopt(3)), so this frees one.
+    """
+    np.empty(8 << 20, np.uint8)
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """A record whose array fields all have the same number of rows."""
@@ -34,7 +42,7 @@ class Table:
         return self._with_columns(lambda _, column: column[rows])
 
     def _with_columns(self, change: Callable[[str, NDArray[Any]], NDArray[Any]]) -> Self:
-        """`dataclasses.replace` would take three times as long, and an epoch makes a dozen tables."""
+        """`dataclasses.replace` is slower, and an epoch makes a dozen tables."""
         table = object.__new__(type(self))
         vars(table).update(
             {name: change(name, old) if isinstance(old, np.ndarray) else old for name, old in vars(self).items()}

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gnss_integrity_nodes.arrays import Floats
+from gnss_integrity_nodes.arrays import Floats, keep_scratch_memory
 from gnss_integrity_nodes.estimation.doppler_sign import DopplerSign
 from gnss_integrity_nodes.estimation.methods import METHODS
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
@@ -35,6 +35,7 @@ def can_smooth(settings: EstimatorSettings) -> bool:
 class Estimator:
     def __init__(self, settings: EstimatorSettings, *, keep_history: bool = False) -> None:
         """With `keep_history` memory grows with the drive, and `smoothed` can be called at its end."""
+        keep_scratch_memory()
         self._runs: list[list[Inputs]] | None = [] if keep_history else None
         self._settings = settings
         self._navigation = Navigation()
