@@ -219,7 +219,7 @@ def message(path: Path) -> int:
     if not data or data[0] not in _MESSAGE_KINDS:
         return 0
     try:
-        content = known_types().deserialize_cdr(data[1:], _MESSAGE_KINDS[data[0]])
+        content: Any = known_types().deserialize_cdr(data[1:], _MESSAGE_KINDS[data[0]])
     except Exception:  # the library's parser is not ours
         return 0
     with suppress(MessageError):
@@ -280,6 +280,7 @@ def own_samples(folder: Path) -> Iterator[bytes]:
     cache.save(drive.start)
     epoch = next(record for record in drive if isinstance(record, ObservationEpoch))
     for (tag, kind), content in zip(_MESSAGE_KINDS.items(), maker.for_epoch(epoch), strict=True):
+        assert content is not None
         content.revision = content.ephemerides_revision = 1  # in the place of a random number
         yield bytes([tag]) + bytes(known_types().serialize_cdr(content, kind))
     files = sorted(path for path in folder.iterdir() if path.name != "input")
