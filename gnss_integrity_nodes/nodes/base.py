@@ -1,6 +1,7 @@
 """What every node shares: parameters from declared settings, diagnostics, and a loop that stops cleanly."""
 
 import difflib
+import faulthandler
 import logging
 import math
 import os
@@ -27,6 +28,7 @@ Group = TypeVar("Group", bound=Settings)
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _LONGEST_WAIT_S = 0.1  # how soon a signal is noticed
+_LONGEST_STOP_S = 10
 
 
 @dataclass(frozen=True)
@@ -98,11 +100,14 @@ class Node(rclpy.node.Node):  # type: ignore[misc]
     def run(self, stopped: Callable[[], bool]) -> None:
         executor = SingleThreadedExecutor()
         executor.add_node(self)
-        while not (self.finished or stopped()):
-            due_s = self.step()
-            if time.monotonic() - self._reported_s >= 1.0:
-                self.report()
-            executor.spin_once(timeout_sec=min(max(due_s, 0.0), _LONGEST_WAIT_S))
+        try:
+            while not (self.finished or stopped()):
+                due_s = self.step()
+                if time.monotonic() - self._reported_s >= 1.0:
+                    self.report()
+                executor.spin_once(timeout_sec=min(max(due_s, 0.0), _LONGEST_WAIT_S))
+        finally:
+            executor.shutdown(timeout_sec=0)  # or its wait set outlives the node and the context
 
     def _load_parameters(self) -> tuple[Any, ...]:
         declarations = {name: each for group in self.SETTINGS for name, each in group.declarations().items()}
@@ -151,6 +156,7 @@ def run_node(kind: type[Node]) -> int:
         try:
             node.run(lambda: bool(stop_signals))
         finally:
+            _end_within(_LONGEST_STOP_S)
             node.close()
             node.destroy_node()
     except InputError as error:
@@ -161,3 +167,9 @@ def run_node(kind: type[Node]) -> int:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_IGN)  # launch repeats the terminal's Ctrl-C
     return 0
+
+
+def _end_within(seconds: int) -> None:
+    """No Python handler runs while the middleware blocks, so the kernel ends the process, after a stack trace."""
+    faulthandler.register(signal.SIGALRM, chain=True)
+    signal.alarm(seconds)
