@@ -8,7 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from inertial import error_enu_m, header, print_tables, row
+from inertial import error_enu_m
+from real_drives import Rows, print_chosen_tables
 from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
@@ -71,8 +72,8 @@ def figures(run: Sequence[Solution], truth: Truth) -> list[str]:
     ]
 
 
-def real(drives: Path) -> None:
-    header("Drive", "IMU", *FIGURES)
+def real(drives: Path) -> Rows:
+    yield "Drive", "IMU", *FIGURES
     folder = drives / "tokyo-imu"
     records, truth = (
         list(read_drive([folder / "ranges.csv.gz"], Skipped())),
@@ -89,10 +90,10 @@ def real(drives: Path) -> None:
         for record in records
     ]
     for label, samples in (("No", []), ("Yes", imu)):
-        row("Tokyo", label, *figures(solved(records, samples), truth))
+        yield "Tokyo", label, *figures(solved(records, samples), truth)
     for label, samples in (("No", []), ("Yes", imu)):
         during = [each for each in solved(cut, samples) if each.estimate.time in dark]
-        row("Tokyo, during four 20 s outages", label, *figures(during, truth))
+        yield "Tokyo, during four 20 s outages", label, *figures(during, truth)
 
     folder = drives / "boulder-walk"
     records, truth = (
@@ -100,11 +101,11 @@ def real(drives: Path) -> None:
         read_truth(folder / "gnss_1730_sf.pos", Skipped()),
     )
     for label, samples in (("No", []), ("Yes", list(read_imu(folder / "imu_1730_sf.csv", Skipped())))):
-        row("Boulder, on foot", label, *figures(solved(records, samples, replace(CAR, road_vehicle=False)), truth))
+        yield "Boulder, on foot", label, *figures(solved(records, samples, replace(CAR, road_vehicle=False)), truth)
 
 
-def streets(drives: Path) -> None:
-    header("Receiver", "IMU", *FIGURES)
+def streets(drives: Path) -> Rows:
+    yield "Receiver", "IMU", *FIGURES
     folder = drives / "hk-medium"
     truth = read_truth(folder / "truth.csv", Skipped())
     reference = np.loadtxt(folder / "UrbanNav_TST_GT_raw.txt", skiprows=2)
@@ -117,7 +118,7 @@ def streets(drives: Path) -> None:
             if not isinstance(record, ObservationEpoch) or 0 <= record.time - truth.start < len(reference)
         ]
         for label, samples in (("No", []), ("Simulated", imu)):
-            row(receiver, label, *figures(solved(records, samples), truth))
+            yield receiver, label, *figures(solved(records, samples), truth)
 
 
 def imu_along(truth: Truth, reference: Floats, interval_s: float = 0.02) -> list[ImuSample]:
@@ -141,8 +142,8 @@ def imu_along(truth: Truth, reference: Floats, interval_s: float = 0.02) -> list
     ]
 
 
-def simulated(_: Path) -> None:
-    header(
+def simulated(_: Path) -> Rows:
+    yield (
         "Aiding",
         "Error at the outage's end, m",
         "The same in sigmas",
@@ -187,11 +188,11 @@ def simulated(_: Path) -> None:
         end, turn = (np.sqrt(np.mean(np.square(values), axis=0)) for values in (ends[label], turns[label]))
         cells = math.hypot(*turn[:2]) / math.sqrt(2), turn[2], turn[3], worst[label]
         name = f"{label} ({len(ends[label])} outages)"
-        row(name, f"{end[0]:.1f}", f"{end[1]:.2f}", f"{end[2]:.0f}", *(f"{cell:.2f}" for cell in cells))
+        yield name, f"{end[0]:.1f}", f"{end[1]:.2f}", f"{end[2]:.0f}", *(f"{cell:.2f}" for cell in cells)
 
 
-def speed(drives: Path) -> None:
-    header("Input", "Without the IMU", "With it")
+def speed(drives: Path) -> Rows:
+    yield "Input", "Without the IMU", "With it"
     folder = drives / "tokyo-imu"
     drive = SimulatedDrive(SimulationSettings(duration_s=120.0, rate_hz=5.0))
     inputs: dict[str, tuple[Sequence[Record], list[Measurement]]] = {
@@ -210,9 +211,9 @@ def speed(drives: Path) -> None:
                     spent_s.append(clock.process_time() - began_s)
                 began_s = clock.process_time()
             cells.append(f"{1e3 * np.median(spent_s):.1f} ms")
-        row(label, *cells)
+        yield label, *cells
 
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    print_tables(__doc__, real, streets, simulated, speed)
+    print_chosen_tables(__doc__, real, streets, simulated, speed)

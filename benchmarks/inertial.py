@@ -1,13 +1,13 @@
 """Prints the tables of docs/imu.md: python benchmarks/inertial.py DATA [strapdown] [outages] [tokyo] [speed]"""
 
-import argparse
 import math
 import time as clock
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+from real_drives import Rows, print_chosen_tables
 from scipy.spatial.transform import Rotation
 
 from gnss_integrity_nodes.arrays import Floats
@@ -62,18 +62,8 @@ def estimates(
             estimator.add_navigation(record)
 
 
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def header(*names: str) -> None:
-    print()
-    row(*names)
-    print("|" + "---|" * len(names))
-
-
-def strapdown(drives: Path) -> None:
-    header("IMU", "Span", "Spans", "Median error", "Largest error", "Median attitude error")
+def strapdown(drives: Path) -> Rows:
+    yield "IMU", "Span", "Spans", "Median error", "Largest error", "Median attitude error"
     folder = drives / "dtu-strapdown"
     reference = np.loadtxt(folder / "run4_groundtruth.txt", skiprows=21)
     near = GpsTime.from_unix_ns(int(reference[0, 10] * 1e9))
@@ -99,7 +89,7 @@ def strapdown(drives: Path) -> None:
             turn = Rotation.from_matrix(ours.rotation_ecef_body.T @ theirs.rotation_ecef_body)
             errors.append((math.dist(ours.position_ecef_m, theirs.position_ecef_m), math.degrees(turn.magnitude())))
         (median_m, median_deg), largest_m = np.median(errors, axis=0), np.max(errors, axis=0)[0]
-        row("DTU, real", f"{span_s} s", len(errors), f"{median_m:.2f} m", f"{largest_m:.2f} m", f"{median_deg:.2f}°")
+        yield "DTU, real", f"{span_s} s", len(errors), f"{median_m:.2f} m", f"{largest_m:.2f} m", f"{median_deg:.2f}°"
 
     errors = []
     for seed in range(10):
@@ -112,11 +102,11 @@ def strapdown(drives: Path) -> None:
         errors.append((1000 * math.dist(ours.position_ecef_m, motion.position_ecef_m[1]), turn.magnitude()))
     (median_mm, median_rad), largest_mm = np.median(errors, axis=0), np.max(errors, axis=0)[0]
     attitude = f"{math.degrees(median_rad):.0e}°"
-    row("Simulated, error-free", "60 s", len(errors), f"{median_mm:.3f} mm", f"{largest_mm:.3f} mm", attitude)
+    yield "Simulated, error-free", "60 s", len(errors), f"{median_mm:.3f} mm", f"{largest_mm:.3f} mm", attitude
 
 
-def outages(drives: Path) -> None:
-    header("Outage", "Outages", "Median error at its end", "Largest", "Largest in sigmas", "Median, last velocity held")
+def outages(drives: Path) -> Rows:
+    yield "Outage", "Outages", "Median error at its end", "Largest", "Largest in sigmas", "Median, last velocity held"
     folder = drives / "boulder-imu"
     records = list(read_fixes(folder / "gnss_1934_sf.pos", Skipped()))
     imu, truth = list(read_imu(folder / "imu.csv.gz", Skipped())), read_truth(folder / "gnss_1934_sf.pos", Skipped())
@@ -145,11 +135,11 @@ def outages(drives: Path) -> None:
             figures.append((math.hypot(*error_m), sigmas, math.hypot(*held_m[:2])))
         median, largest = np.median(figures, axis=0), np.max(figures, axis=0)
         cells = f"{median[0]:.1f} m", f"{largest[0]:.1f} m", f"{largest[1]:.1f}", f"{median[2]:.0f} m"
-        row(f"{length_s} s", len(starts), *cells)
+        yield f"{length_s} s", len(starts), *cells
 
 
-def tokyo(drives: Path) -> None:
-    header("Injected", "Method", "Horizontal, m", "3D, m", "Velocity, m/s", "Heading, °", "Coupled")
+def tokyo(drives: Path) -> Rows:
+    yield "Injected", "Method", "Horizontal, m", "3D, m", "Velocity, m/s", "Heading, °", "Coupled"
     folder = drives / "tokyo-imu"
     records, truth = (
         list(read_drive([folder / "ranges.csv.gz"], Skipped())),
@@ -170,7 +160,7 @@ def tokyo(drives: Path) -> None:
                 for error, plain in zip(errors, baseline, strict=True)
             ]
             coupled = np.mean([np.isfinite(estimate.orientation_enu_body_xyzw[0]) for estimate in run])
-            row(scenario, label, *cells, f"{100 * coupled:.0f} %")
+            yield scenario, label, *cells, f"{100 * coupled:.0f} %"
 
 
 def true_ecef_m(truth: Truth, time: GpsTime) -> Floats:
@@ -199,18 +189,18 @@ def root_mean_squares(run: Sequence[Estimate], truth: Truth) -> Floats:
     return np.asarray(np.sqrt(np.nanmean(np.square(errors), axis=0)))
 
 
-def speed(_: Path) -> None:
-    header("Part", "CPU time")
+def speed(_: Path) -> Rows:
+    yield "Part", "CPU time"
     drive = SimulatedDrive(SimulationSettings(duration_s=60.0, scene="open-sky", rate_hz=5.0))
     settings = EstimatorSettings(method="ins-factor-set")
     records, samples = list(drive), list(simulate_imu(drive, rate_hz=400.0))
     began_s = clock.process_time()
     steps = list(ImuFrontEnd(settings).apply(samples))
-    row("Front end at 400 Hz", f"{(clock.process_time() - began_s) / 0.6:.1f} % of a core")
+    yield "Front end at 400 Hz", f"{(clock.process_time() - began_s) / 0.6:.1f} % of a core"
 
     began_s = clock.process_time()
     run = list(estimates(records, samples, settings))
-    row(
+    yield (
         "`ins-factor-set` at 5 Hz, with the front end",
         f"{(clock.process_time() - began_s) / len(run) * 1e3:.1f} ms an epoch",
     )
@@ -224,21 +214,8 @@ def speed(_: Path) -> None:
             estimate = coupled.pop(0)
             propagator.correct(estimate, Protection(estimate.time, Status.UNAVAILABLE))
         poses += propagator.pose() is not None
-    row("Propagator with poses at 50 Hz", f"{(clock.process_time() - began_s) / poses * 5000:.1f} % of a core")
-
-
-def print_tables(description: str | None, *tables: Callable[[Path], None]) -> None:
-    """Those that the command line names."""
-    by_name = {table.__name__: table for table in tables}
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("data", type=Path, help="the folder of recordings, which holds drives/")
-    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(by_name)}; all by default")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.tables) - by_name.keys():
-        parser.error(f"there is no table {', '.join(sorted(unknown))}")
-    for name in arguments.tables or by_name:
-        by_name[name](arguments.data / "drives")
+    yield "Propagator with poses at 50 Hz", f"{(clock.process_time() - began_s) / poses * 5000:.1f} % of a core"
 
 
 if __name__ == "__main__":
-    print_tables(__doc__, strapdown, outages, tokyo, speed)
+    print_chosen_tables(__doc__, strapdown, outages, tokyo, speed)

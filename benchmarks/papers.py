@@ -3,7 +3,6 @@
 import argparse
 import math
 import os
-import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from real_drives import DRIVES, publish
 
 from gnss_integrity_nodes.estimation.estimator import Estimator
 from gnss_integrity_nodes.estimation.papers.graph import Graph
@@ -24,7 +24,7 @@ from gnss_integrity_nodes.evaluation.history import History
 from gnss_integrity_nodes.evaluation.metrics import LABELS, figure_text, horizontal_error_m, metrics
 from gnss_integrity_nodes.evaluation.mixture import fit_mixture
 from gnss_integrity_nodes.formats.drive import read_drive
-from gnss_integrity_nodes.formats.truth import Truth, read_truth
+from gnss_integrity_nodes.formats.truth import Truth
 from gnss_integrity_nodes.gnss.corrections import correct_ranges
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.navigation import Navigation
@@ -35,7 +35,6 @@ from gnss_integrity_nodes.problems import InputError, Skipped
 from gnss_integrity_nodes.simulation.faults import Injector, Noise
 from gnss_integrity_nodes.solution import Estimate, Solution, Status
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "papers.md"
 TARGET_MS = 15.0  # the median epoch of swfde-fgo
 ROWS = LABELS | {
     "sigma_error_m": "Standard deviation (m)",
@@ -50,8 +49,8 @@ Rows = list[list[str]]
 
 @dataclass(frozen=True)
 class Drive:
-    folder: Path
-    patterns: tuple[str, ...]
+    data: Path
+    name: str  # among the real drives
     faults: tuple[Noise, ...] = ()
 
 
@@ -77,8 +76,7 @@ class Result:
 @cache
 def load(drive: Drive) -> tuple[list[Record], Truth]:
     """GPS and BeiDou, as in the papers, over the span of the truth."""
-    truth = read_truth(drive.folder / "truth.csv", Skipped())
-    paths = [path for pattern in drive.patterns for path in sorted(drive.folder.glob(pattern))]
+    truth, paths = DRIVES[drive.name].truth(drive.data), DRIVES[drive.name].files(drive.data)
     records: list[Record] = []
     for record in read_drive(paths, Skipped()):
         if not isinstance(record, ObservationEpoch):
@@ -280,11 +278,6 @@ def speed(drive: Drive) -> Rows:
     return [["", *(ROWS[key] for key in keys)], *rows]
 
 
-def markdown(rows: Rows) -> str:
-    header, *body = ("| " + " | ".join(row) + " |\n" for row in rows)
-    return "".join([header, "|---" + "|--:" * (len(rows[0]) - 1) + "|\n", *body])
-
-
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help="as the page's comments name them; all by default")
@@ -293,12 +286,11 @@ def main() -> int:
     arguments = parser.parse_args()
     if arguments.data is None:
         parser.error("name the recordings' folder with --data or GNSS_INTEGRITY_DATA")
-    drives = arguments.data / "drives"
-    faulty = Drive(drives / "open-sky-1m", ("rover.obs", "base.nav"), (Noise(start_s=100.0, duration_s=100.0),))
-    medium = Drive(drives / "hk-medium", ("*m8t.GC.obs", "hksc137c.*"))
-    phone = Drive(drives / "hk-medium", ("*pixel4.obs", "hksc137c.*"))
-    harsh = Drive(drives / "hk-harsh", ("ranges.csv.gz",))
-    canyon = Drive(drives / "hk-2019", ("*.obs", "hksc*"))
+    open_air, medium, phone, harsh, canyon = (
+        Drive(arguments.data, name)
+        for name in ("Open sky, standing", "Medium, M8T", "Medium, Pixel 4", "Harsh", "Hong Kong 2019")
+    )
+    faulty = replace(open_air, faults=(Noise(start_s=100.0, duration_s=100.0),))
     experiments: Sequence[tuple[Callable[[Drive], Rows], Drive]] = (
         (open_sky, faulty), (xia_medium, medium), (xia_harsh, harsh), (prior_sweep, harsh), (hinge, harsh),
         (window_exclusion, canyon), (window_sweep, canyon), (robust_causal, canyon), (robust_smoothed, canyon),
@@ -309,10 +301,9 @@ def main() -> int:
     if not set(chosen) <= set(tables):
         parser.error(f"the tables are {', '.join(tables)}")
     for name in chosen:
-        text = f"<!-- {name} -->\n{markdown(tables[name]())}"
-        print(text, flush=True)
-        if arguments.write:
-            PAGE.write_text(re.sub(rf"<!-- {name} -->\n(\|.*\n)*", text, PAGE.read_text()))
+        header, *rows = tables[name]()
+        print(f"\n{name}")
+        publish(name, header, rows, arguments.write, "papers.md")
     if "speed" in chosen and run(medium, "swfde-fgo").figures()["median_ms"] > TARGET_MS:
         print(f"swfde-fgo takes more than {TARGET_MS:g} ms for its median epoch", file=sys.stderr)
         return 1

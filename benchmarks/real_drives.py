@@ -3,7 +3,7 @@
 import argparse
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +15,9 @@ from gnss_integrity_nodes.formats.truth import Truth, read_truth
 from gnss_integrity_nodes.problems import Skipped
 from gnss_integrity_nodes.solution import Solution
 
-_PAGE = Path(__file__).resolve().parents[1] / "docs" / "results.md"
+_DOCS = Path(__file__).resolve().parents[1] / "docs"
+
+Rows = Iterable[Sequence[object]]
 
 
 @dataclass(frozen=True)
@@ -78,13 +80,40 @@ def command_line(description: str | None) -> argparse.Namespace:
     return parser.parse_args()
 
 
-def publish(name: str, header: Sequence[str], rows: Iterable[Sequence[object]], write: bool) -> None:
-    """Prints a table as it grows. In the page it follows the comment `<!-- name -->`."""
-    lines = ["| " + " | ".join(header) + " |", "|---|" + "--:|" * (len(header) - 1)]
-    print(*lines, sep="\n")
+def print_table(header: Sequence[object], rows: Rows) -> list[str]:
+    """Prints a table as it grows, and returns its lines."""
+    lines = [_line(header), "|---|" + "--:|" * (len(header) - 1)]
+    print("", *lines, sep="\n")
     for row in rows:
-        lines.append("| " + " | ".join(map(str, row)) + " |")
+        lines.append(_line(row))
         print(lines[-1], flush=True)
+    return lines
+
+
+def _line(cells: Sequence[object]) -> str:
+    return "| " + " | ".join(map(str, cells)) + " |"
+
+
+def publish(name: str, header: Sequence[str], rows: Rows, write: bool, page: str = "results.md") -> None:
+    """Prints a table. In the page it replaces the one after the comment `<!-- name -->`, or else of the same header."""
+    lines, comment = print_table(header, rows), f"<!-- {name} -->"
     if write:
-        table = "\n".join([f"<!-- {name} -->", *lines, ""])
-        _PAGE.write_text(re.sub(rf"<!-- {name} -->\n(\|.*\n)*", table, _PAGE.read_text()))
+        text = (_DOCS / page).read_text()
+        old = re.search(re.escape(comment if comment in text else lines[0]) + r"\n(\|.*\n)*", text)
+        if old is None:
+            raise SystemExit(f"docs/{page} has no {comment}")
+        (_DOCS / page).write_text(text[: old.start()] + "\n".join([comment, *lines, text[old.end() :]]))
+
+
+def print_chosen_tables(description: str | None, *tables: Callable[[Path], Rows]) -> None:
+    """Those that the command line names. Each takes the folder of drives, and gives its header and then its rows."""
+    by_name = {table.__name__: table for table in tables}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("data", type=Path, help="the folder of recordings, which holds drives/")
+    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(by_name)}; all by default")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.tables) - by_name.keys():
+        parser.error(f"there is no table {', '.join(sorted(unknown))}")
+    for name in arguments.tables or by_name:
+        rows = iter(by_name[name](arguments.data / "drives"))
+        print_table(next(rows), rows)

@@ -34,7 +34,10 @@ from gnss_integrity_nodes.simulation.settings import SimulationSettings
 from gnss_integrity_nodes.solution import Mode
 
 METHODS = ("default", "rtk-fgo", "rtk-ekf")
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "rtk.md"
+HEADER = (
+    "Drive", "Method", "Positions", "Fixed", "Fixes over 15 cm off", "Fixed: median, cm", "95 %, cm", "largest, cm",
+    "All: 95 %, m", "Ratio", "ADOP, cycles", "Median HPL, m", "Time, ms",
+)  # fmt: skip
 RTKLIB_OPTIONS = "pos1-navsys=61\npos2-gloarmode=off\npos1-ionoopt=brdc\npos1-tropopt=saas\n"
 WRONG_FIX_M = 0.15
 SCENES, SEEDS, SIMULATED_S = ("suburb", "city", "canyon"), (11,), 150.0
@@ -129,7 +132,7 @@ def _second(date: str, clock: str) -> int:
     return round(parse_time(re.sub("[/:]", " ", f"{date} {clock}")).tow_s)
 
 
-def table_row(name: str, method: str, points: list[Point], reference: dict[int, Floats]) -> str:
+def table_row(name: str, method: str, points: list[Point], reference: dict[int, Floats]) -> list[object]:
     compared = [point for point in points if point.second in reference]
     errors_m = np.array([math.dist(point.position_ecef_m, reference[point.second]) for point in compared])
     fixed_m = errors_m[[point.fixed for point in compared]]
@@ -139,7 +142,7 @@ def table_row(name: str, method: str, points: list[Point], reference: dict[int, 
         return f"{np.percentile(known, percentile):.{digits}f}" if known else ""
 
     fixes = [point for point in points if point.fixed]
-    cells = [
+    return [
         name,
         method,
         len(points),
@@ -152,15 +155,9 @@ def table_row(name: str, method: str, points: list[Point], reference: dict[int, 
         figure((point.hpl_m for point in points), 50, 2),
         figure((point.cpu_ms for point in points), 50, 0),
     ]
-    return "| " + " | ".join(map(str, cells)) + " |"
 
 
-def table(data: Path) -> Iterator[str]:
-    yield (
-        "| Drive | Method | Positions | Fixed | Fixes over 15 cm off | Fixed: median, cm | 95 %, cm | largest, cm "
-        "| All: 95 %, m | Ratio | ADOP, cycles | Median HPL, m | Time, ms |"
-    )
-    yield "|---|---|" + "--:|" * 11
+def rows(data: Path) -> Iterator[list[object]]:
     for case in CASES:
         folder = data / "drives" / case.folder
         records = records_of(case, folder)
@@ -189,16 +186,13 @@ def table(data: Path) -> Iterator[str]:
 
 
 def main() -> None:
+    from real_drives import publish  # not on the path of the tests, which import this module
+
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds drives/")
     parser.add_argument("--write", action="store_true", help="replace the table in docs/rtk.md")
     arguments = parser.parse_args()
-    lines = []
-    for line in table(arguments.data):
-        print(line, flush=True)
-        lines.append(line)
-    if arguments.write:
-        PAGE.write_text(re.sub(r"(?m)^\| Drive \|.*\n(\|.*\n)*", "\n".join(lines) + "\n", PAGE.read_text()))
+    publish("rtk", HEADER, rows(arguments.data), arguments.write, "rtk.md")
 
 
 if __name__ == "__main__":
