@@ -7,6 +7,7 @@ import numpy as np
 
 from gnss_integrity_nodes.estimation.loose.exclusion import FIRST_SIGMA_M, Screen
 from gnss_integrity_nodes.estimation.papers.pseudoranges import Pseudoranges
+from gnss_integrity_nodes.estimation.papers.single_point import TOO_FEW_SATELLITES
 from gnss_integrity_nodes.estimation.papers.velocity import doppler_velocity
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.estimation.solver import Inputs
@@ -43,7 +44,7 @@ class Fixes:
         self._has_ranges |= len(inputs.ranges) > 0
         fix = self._from_ranges(inputs) if self._has_ranges else self._from_receiver(inputs)
         if fix is None:
-            note = "too few satellites above the masks" if self._has_ranges else "the receiver has no fix"
+            note = TOO_FEW_SATELLITES if self._has_ranges else "the receiver has no fix"
             return GnssFix(Estimate(inputs.ranges.time, self._settings.method, note=note), refusal=note)
         last, self._last = self._last, fix.estimate
         return replace(fix, velocity=_velocity(fix.estimate, last))

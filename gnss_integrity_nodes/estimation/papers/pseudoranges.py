@@ -1,7 +1,7 @@
 """One epoch's pseudoranges as the Hong Kong papers take them: first frequency, masked, and weighted as goGPS does."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -111,11 +111,4 @@ class Pseudoranges:
             signals=signals,
             false_alarm_rate=settings.false_alarm_rate,
         )
-        if velocity is None:
-            return estimate
-        return replace(
-            estimate,
-            velocity_enu_mps=rotation @ velocity.velocity_ecef_mps,
-            velocity_covariance_enu_m2ps2=rotation @ velocity.covariance_ecef_m2ps2 @ rotation.T,
-            clock_drift_mps=velocity.clock_drift_mps,
-        )
+        return velocity.added_to(estimate) if velocity else estimate

@@ -1,12 +1,14 @@
 """The antenna's velocity from one epoch's Doppler, by weighted least squares."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gnss_integrity_nodes.arrays import Bools, Floats
 from gnss_integrity_nodes.estimation.sky import Sky
+from gnss_integrity_nodes.gnss.geodesy import rotation_enu_ecef_at
 from gnss_integrity_nodes.gnss.ranges import RangeEpoch
+from gnss_integrity_nodes.solution import Estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,6 +16,15 @@ class Velocity:
     velocity_ecef_mps: Floats
     covariance_ecef_m2ps2: Floats
     clock_drift_mps: float
+
+    def added_to(self, estimate: Estimate) -> Estimate:
+        rotation = rotation_enu_ecef_at(estimate.position_ecef_m)
+        return replace(
+            estimate,
+            velocity_enu_mps=rotation @ self.velocity_ecef_mps,
+            velocity_covariance_enu_m2ps2=rotation @ self.covariance_ecef_m2ps2 @ rotation.T,
+            clock_drift_mps=self.clock_drift_mps,
+        )
 
 
 def doppler_velocity(ranges: RangeEpoch, sky: Sky, sigma_mps: Floats, usable: Bools) -> Velocity | None:

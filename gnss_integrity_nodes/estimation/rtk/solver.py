@@ -58,13 +58,7 @@ class Rtk:
                 cause = base.absence(time)
             estimate = replace(estimate, bound=Bound.NONE, clock_bias_m=math.nan, note=estimate.note or cause)
         if velocity and estimate.mode:
-            rotation = rotation_enu_ecef_at(estimate.position_ecef_m)
-            estimate = replace(
-                estimate,
-                velocity_enu_mps=rotation @ velocity.velocity_ecef_mps,
-                velocity_covariance_enu_m2ps2=rotation @ velocity.covariance_ecef_m2ps2 @ rotation.T,
-                clock_drift_mps=velocity.clock_drift_mps,
-            )
+            estimate = velocity.added_to(estimate)
         note = "; ".join(filter(None, (estimate.note, base.warning)))
         return replace(estimate, correction_age_s=base.age_s(time), note=note)
 
