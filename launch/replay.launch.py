@@ -1,5 +1,7 @@
 """A recorded drive through the core nodes."""
 
+import json
+import subprocess
 from pathlib import Path
 
 from launch import Action, LaunchContext, LaunchDescription
@@ -13,11 +15,7 @@ from launch.actions import (
 from launch.substitutions import PathJoinSubstitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
-from launch_ros.substitutions import FindPackageShare
-
-from gnss_integrity_nodes.formats.inputs import Inputs, Sources
-from gnss_integrity_nodes.formats.text import Rehearsal
-from gnss_integrity_nodes.problems import InputError
+from launch_ros.substitutions import ExecutableInPackage, FindPackageShare
 
 IMU = "A file of IMU samples. Empty: those among the inputs, if any. true: the configuration names the file."
 SHARE = FindPackageShare("gnss_integrity")
@@ -41,11 +39,12 @@ def absolute(names: str) -> list[str]:
     return [str(Path(name.strip()).expanduser().resolve()) for name in parts]
 
 
-def has_imu(inputs: list[str], topics: list[str]) -> bool:
-    try:
-        return Inputs(Sources([Path(name) for name in inputs], topics=topics), Rehearsal()).has_imu
-    except InputError:  # the replay node reports it
-        return False
+def has_imu(context: LaunchContext, inputs: list[str], topics: list[str]) -> bool:
+    """Asked of the Python that the nodes run with, which has the libraries."""
+    script = Path(ExecutableInPackage("replay", "gnss_integrity").perform(context)).read_text()
+    command = [script.splitlines()[0].removeprefix("#!"), "-P", "-m", "gnss_integrity_nodes.nodes.imu_probe"]
+    question = json.dumps({"inputs": inputs, "topics": topics})
+    return bool(json.loads(subprocess.check_output(command, input=question, text=True)))
 
 
 def replay(context: LaunchContext) -> list[Action]:
@@ -58,7 +57,7 @@ def replay(context: LaunchContext) -> list[Action]:
     elif given["imu"]:
         with_imu, texts["imu"] = True, str(Path(given["imu"]).expanduser().resolve())
     else:
-        with_imu = has_imu(lists.get("inputs", []), lists.get("topics", []))
+        with_imu = has_imu(context, lists.get("inputs", []), lists.get("topics", []))
     parameters = {name: ParameterValue(text, value_type=str) for name, text in texts.items()}
     parameters |= {name: ParameterValue(parts) for name, parts in lists.items()}
     return [
