@@ -29,6 +29,7 @@ CONSTANTS = (
 )  # fmt: skip
 FACTORS = (1 / 1.5, 1.5)
 LEAST_GAIN = 0.01
+MARGIN_CONSTANTS = ("bias_sigmas", "reflected_bias_sigmas", "street_bias_sigmas")
 MARGINS = (0.0, 0.5, 1.0, 1.5)  # times the shipped one
 LARGEST_ERROR_TO_HPL = 0.75
 LONGEST_S = 800.0
@@ -47,7 +48,7 @@ def run(data: Path, drive: Drive, change: Change) -> dict[str, float]:
 
 
 def with_margin(margin: float) -> Change:
-    return () if margin == 1 else (("bias_sigmas", margin), ("reflected_bias_sigmas", margin))
+    return () if margin == 1 else tuple((name, margin) for name in MARGIN_CONSTANTS)
 
 
 def choose(results: Mapping[tuple[Drive, Change], dict[str, float]], others: list[Drive]) -> tuple[Change, float]:

@@ -11,6 +11,7 @@ from gnss_integrity_nodes.formats.inputs import Record
 from gnss_integrity_nodes.gnss.aiding import AidingRecord
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
+from gnss_integrity_nodes.gnss.time import TIME_TOLERANCE_S
 from gnss_integrity_nodes.inertial.front_end import ImuFrontEnd
 from gnss_integrity_nodes.integrity.monitor import Monitor
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
@@ -22,7 +23,6 @@ __all__ = ["Record", "excerpt", "smoothed", "solve"]
 _Record = TypeVar("_Record")
 
 _MOST_HELD_RECORDS = 10_000
-_TIME_TOLERANCE_S = 0.02  # receivers stamp an epoch some milliseconds off the whole second
 
 
 def solve(
@@ -63,9 +63,9 @@ def excerpt(records: Iterable[_Record], start_s: float = 0.0, duration_s: float 
             continue
         first_time = first_time or record.time
         elapsed_s = record.time - first_time
-        if elapsed_s + _TIME_TOLERANCE_S >= start_s + duration_s:
+        if elapsed_s + TIME_TOLERANCE_S >= start_s + duration_s:
             break
-        if found or elapsed_s + _TIME_TOLERANCE_S >= start_s:
+        if found or elapsed_s + TIME_TOLERANCE_S >= start_s:
             found = True
             yield from aiding
             yield record

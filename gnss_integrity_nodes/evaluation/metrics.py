@@ -47,6 +47,13 @@ def horizontal_error_m(history: History) -> Floats:
     return np.hypot(history["error_east_m"], history["error_north_m"])
 
 
+def track_errors_m(history: History) -> tuple[Floats, Floats]:
+    """Along and across the direction of travel."""
+    east_m, north_m = history["error_east_m"], history["error_north_m"]
+    yaw_rad = np.nan_to_num(history["yaw_rad"])  # before there is a track, its levels hold for any direction
+    return east_m * np.cos(yaw_rad) + north_m * np.sin(yaw_rad), north_m * np.cos(yaw_rad) - east_m * np.sin(yaw_rad)
+
+
 def has_status(history: History, status: Status) -> Bools:
     return np.equal(history["status"], STATUSES.index(status))
 
@@ -110,10 +117,7 @@ def _accuracy(history: History) -> dict[str, float]:
 
 def _integrity(history: History) -> dict[str, float]:
     error_m, hpl_m = horizontal_error_m(history), history["hpl_m"]
-    east_m, north_m = history["error_east_m"], history["error_north_m"]
-    yaw_rad = np.nan_to_num(history["yaw_rad"])  # before there is a track, its levels hold for any direction
-    along_m = east_m * np.cos(yaw_rad) + north_m * np.sin(yaw_rad)
-    cross_m = north_m * np.cos(yaw_rad) - east_m * np.sin(yaw_rad)
+    along_m, cross_m = track_errors_m(history)
     return {
         "bound_rate_pct": _percent((error_m <= hpl_m)[np.isfinite(error_m + hpl_m)]),
         "max_error_to_hpl": _over_finite(np.max, error_m / np.maximum(hpl_m, 1e-9)),

@@ -8,6 +8,7 @@ from typing import Self
 SECONDS_PER_WEEK = 604_800
 BEIDOU_BEHIND_GPS_S = 14
 BEIDOU_FIRST_GPS_WEEK = 1356
+TIME_TOLERANCE_S = 0.02  # receivers stamp an epoch some milliseconds off the whole second
 
 _GPS_EPOCH = datetime(1980, 1, 6)
 _GPS_EPOCH_UNIX_S = 315_964_800

@@ -13,14 +13,13 @@ from gnss_integrity_nodes.gnss.constants import SPEED_OF_LIGHT_MPS
 from gnss_integrity_nodes.gnss.ephemeris import GlonassEphemeris
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.signals import L1_HZ, SYSTEM_NAMES, carrier_frequency_hz
-from gnss_integrity_nodes.gnss.time import GpsTime
+from gnss_integrity_nodes.gnss.time import TIME_TOLERANCE_S, GpsTime
 from gnss_integrity_nodes.problems import InputError
 from gnss_integrity_nodes.settings.declaration import Settings, setting
 from gnss_integrity_nodes.settings.loading import load_settings, parse_assignments, unknown_name
 
 _Record = TypeVar("_Record")
 
-TIME_TOLERANCE_S = 0.02  # receivers stamp an epoch some milliseconds off the whole second
 _LARGEST_M = 1e6
 _SYSTEMS = "".join(SYSTEM_NAMES)
 _SATELLITES = re.compile(rf"ALL|[1-9]\d?|[{_SYSTEMS}](\d\d)?(\+[{_SYSTEMS}](\d\d)?)*", re.ASCII)

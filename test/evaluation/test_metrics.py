@@ -58,6 +58,7 @@ def test_the_figures_of_a_run_worked_out_by_hand():
     figures = metrics(history)
     assert {key: figures[key] for key in expected} == pytest.approx(expected)
     assert list(stanford_counts(history).values()) == [1, 1, 1, 1, 0]
+    assert counts(history, math.inf)["misleading_track"] == {"events": 2, "epochs": 5, "duration_s": 5}
 
 
 def test_no_level_is_not_counted_as_no_misleading_epoch():

@@ -61,6 +61,7 @@ class Calibration:
     # The protection level's margin for reflections that pass their switches, in sigmas of the lasting errors.
     bias_sigmas: float = 0.8
     reflected_bias_sigmas: float = 15.0  # more, times the share of signals that were lately switched off
+    street_bias_sigmas: float = 5.0  # more, times the logarithm of the street's scale; chosen on simulated canyons
 
     # The published covariance takes this share of each satellite's lasting error, and the protection level all.
     accuracy_share: float = 0.4

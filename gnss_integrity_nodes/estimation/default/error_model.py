@@ -50,9 +50,14 @@ class ErrorModel:
         self._learned_s = 0.0
 
     def bias_sigmas(self) -> float:
-        """Where many reflections are caught, more pass unseen, and their errors need not cancel."""
+        """Where many reflections are caught, more pass unseen, and their errors need not cancel.
+
+        When most signals are reflected, they can agree on the vehicle's mirror image in a wall. Few are caught then,
+        and what shows it is that even the best fit scatters more than the receiver's signals should.
+        """
         model = self._calibration
-        return model.bias_sigmas * math.sqrt(self.street_scale) + model.reflected_bias_sigmas * self._reflected_share
+        scatter = model.street_bias_sigmas * math.log(self.street_scale)
+        return model.bias_sigmas + scatter + model.reflected_bias_sigmas * self._reflected_share
 
     def errors(
         self, ranges: RangeEpoch, sky: Sky, tracks: Tracks, corrected: Bools, interval_s: float, speed_mps: float

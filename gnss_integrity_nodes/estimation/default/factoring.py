@@ -16,4 +16,4 @@ def whitening(matrix: Floats) -> Floats:
 
 def triangle_of(matrix: Floats) -> Floats:
     """The `R` of its QR factors."""
-    return np.triu(lapack.dgeqrf(matrix)[0][: matrix.shape[1]])
+    return np.asarray(np.triu(lapack.dgeqrf(matrix)[0][: matrix.shape[1]]))

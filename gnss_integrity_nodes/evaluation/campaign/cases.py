@@ -12,14 +12,15 @@ from gnss_integrity_nodes import __version__
 from gnss_integrity_nodes.arrays import Bools, Floats
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.evaluation.history import History, Reference
-from gnss_integrity_nodes.evaluation.metrics import has_status, horizontal_error_m, judged, metrics
+from gnss_integrity_nodes.evaluation.metrics import has_status, horizontal_error_m, judged, metrics, track_errors_m
 from gnss_integrity_nodes.formats.drive import read_drive
 from gnss_integrity_nodes.formats.truth import read_truth
+from gnss_integrity_nodes.gnss.time import TIME_TOLERANCE_S
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.pipeline import Record, solve
 from gnss_integrity_nodes.problems import InputError, Skipped
 from gnss_integrity_nodes.simulation.drive import SimulatedDrive
-from gnss_integrity_nodes.simulation.faults import TIME_TOLERANCE_S, Injector, Outage, Slip, parse_fault
+from gnss_integrity_nodes.simulation.faults import Injector, Outage, Slip, parse_fault
 from gnss_integrity_nodes.simulation.settings import SimulationSettings
 from gnss_integrity_nodes.solution import Solution, Status
 
@@ -126,6 +127,7 @@ def counts(history: History, first_fault_s: float) -> dict[str, dict[str, float]
     vertical_m, limit_m = np.abs(history["error_up_m"]), history.horizontal_alert_limit_m
     sound = (time_s + TIME_TOLERANCE_S < first_fault_s) & (error_m <= limit_m)
     available = has_status(history, Status.AVAILABLE)
+    track_m, track_level_m = np.abs(track_errors_m(history)), np.array([history["along_pl_m"], history["cross_pl_m"]])
 
     def count(events: Bools, among: Bools) -> dict[str, float]:
         epochs = int(among.sum())
@@ -134,6 +136,7 @@ def counts(history: History, first_fault_s: float) -> dict[str, dict[str, float]
     return {
         "misleading": count(error_m > history["hpl_m"], np.isfinite(error_m + history["hpl_m"])),
         "misleading_vertical": count(vertical_m > history["vpl_m"], np.isfinite(vertical_m + history["vpl_m"])),
+        "misleading_track": count((track_m > track_level_m).any(0), np.isfinite(track_m + track_level_m).all(0)),
         "hazardous": count(available & (error_m > limit_m), within),
         "available": count(available, within),
         "false_alarm": count(has_status(history, Status.ALARM), sound),

@@ -15,6 +15,7 @@ _TAIL = (1 - CONFIDENCE) / 2
 RATE_LABELS = {
     "misleading": "Misleading (error > HPL)",
     "misleading_vertical": "Misleading vertically",
+    "misleading_track": "Misleading along or across",
     "hazardous": "Available, error > alert limit",
     "available": "Available",
     "false_alarm": "False alarm",

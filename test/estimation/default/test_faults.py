@@ -31,6 +31,19 @@ def test_a_cold_start_in_a_canyon(simulated, bounded_run, errors):
     assert bounded_run(*simulated(scene="canyon", errors=errors)).epochs_with_hpl > 80
 
 
+@pytest.mark.parametrize(
+    ("scene", "errors", "seed", "duration_s"),
+    [
+        ("deep-canyon", "phone", 79, 180.0),
+        ("canyon", "phone", 300104, 40.0),
+        ("deep-canyon", "strong-reflections", 200009, 20.0),
+    ],
+)
+def test_a_street_whose_reflections_agree_on_a_wrong_place(simulated, bounded_run, scene, errors, seed, duration_s):
+    run = bounded_run(*simulated(seed, scene=scene, errors=errors, systems="GC", duration_s=duration_s))
+    assert max(run.max_error_m, run.mean_vertical_error_m) > 30
+
+
 @pytest.mark.parametrize("scene", ["open-sky", "city"])
 def test_a_steep_hill_is_followed_with_no_alarm(simulated, bounded_run, scene):
     run = bounded_run(*simulated(scene=scene, systems="GC", hill_height_m=35.0, duration_s=150.0))
