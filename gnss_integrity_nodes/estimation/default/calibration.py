@@ -59,9 +59,11 @@ class Calibration:
     dissent_per_s: float = 0.041
 
     # The protection level's margin for reflections that pass their switches, in sigmas of the lasting errors.
+    # It was chosen on simulated canyons, as no real drive needs it.
     bias_sigmas: float = 0.8
-    reflected_bias_sigmas: float = 15.0  # more, times the share of signals that were lately switched off
-    street_bias_sigmas: float = 5.0  # more, times the logarithm of the street's scale; chosen on simulated canyons
+    reflected_bias_sigmas: float = 12.0  # more, times the share of signals that were lately switched off
+    reflected_doubling_share: float = 0.17  # at which that counts twice
+    street_bias_sigmas: float = 4.0  # more, times the logarithm of the street's scale
 
     # The published covariance takes this share of each satellite's lasting error, and the protection level all.
     accuracy_share: float = 0.4

@@ -55,9 +55,9 @@ class ErrorModel:
         When most signals are reflected, they can agree on the vehicle's mirror image in a wall. Few are caught then,
         and what shows it is that even the best fit scatters more than the receiver's signals should.
         """
-        model = self._calibration
-        scatter = model.street_bias_sigmas * math.log(self.street_scale)
-        return model.bias_sigmas + scatter + model.reflected_bias_sigmas * self._reflected_share
+        model, share = self._calibration, self._reflected_share
+        caught = model.reflected_bias_sigmas * share * (1 + share / model.reflected_doubling_share)
+        return model.bias_sigmas + caught + model.street_bias_sigmas * math.log(self.street_scale)
 
     def errors(
         self, ranges: RangeEpoch, sky: Sky, tracks: Tracks, corrected: Bools, interval_s: float, speed_mps: float
