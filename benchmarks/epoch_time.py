@@ -10,10 +10,17 @@ from gnss_integrity_nodes.formats.inputs import Record
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.pipeline import solve
 
+RUNS = 7  # a virtual machine's speed changes with its neighbours' load
+
+
+def percentiles_ms(records: list[Record]) -> list[float]:
+    ends_s = [time.perf_counter() for _ in solve(records, EstimatorSettings(), IntegritySettings())]
+    return list(np.percentile(1000 * np.diff(ends_s), [50, 99]))
+
 
 def row(name: str, records: list[Record]) -> list[str]:
-    ends_s = [time.perf_counter() for _ in solve(records, EstimatorSettings(), IntegritySettings())]
-    return [name, *(f"{value_ms:.1f}" for value_ms in np.percentile(1000 * np.diff(ends_s), [50, 99]))]
+    runs_ms = np.array([percentiles_ms(records) for _ in range(RUNS)])
+    return [name, *(f"{np.median(each):.1f} ({each.min():.1f} to {each.max():.1f})" for each in runs_ms.T)]
 
 
 def main() -> None:
