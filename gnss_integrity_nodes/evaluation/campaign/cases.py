@@ -127,7 +127,8 @@ def counts(history: History, first_fault_s: float) -> dict[str, dict[str, float]
     vertical_m, limit_m = np.abs(history["error_up_m"]), history.horizontal_alert_limit_m
     sound = (time_s + TIME_TOLERANCE_S < first_fault_s) & (error_m <= limit_m)
     available = has_status(history, Status.AVAILABLE)
-    track_m, track_level_m = np.abs(track_errors_m(history)), np.array([history["along_pl_m"], history["cross_pl_m"]])
+    along_m, cross_m = np.abs(track_errors_m(history))
+    off_track = (along_m > history["along_pl_m"]) | (cross_m > history["cross_pl_m"])
 
     def count(events: Bools, among: Bools) -> dict[str, float]:
         epochs = int(among.sum())
@@ -136,7 +137,7 @@ def counts(history: History, first_fault_s: float) -> dict[str, dict[str, float]
     return {
         "misleading": count(error_m > history["hpl_m"], np.isfinite(error_m + history["hpl_m"])),
         "misleading_vertical": count(vertical_m > history["vpl_m"], np.isfinite(vertical_m + history["vpl_m"])),
-        "misleading_track": count((track_m > track_level_m).any(0), np.isfinite(track_m + track_level_m).all(0)),
+        "misleading_track": count(off_track, np.isfinite(along_m + history["along_pl_m"] + history["cross_pl_m"])),
         "hazardous": count(available & (error_m > limit_m), within),
         "available": count(available, within),
         "false_alarm": count(has_status(history, Status.ALARM), sound),
