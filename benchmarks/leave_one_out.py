@@ -70,13 +70,12 @@ def rows(data: Path, pool: ProcessPoolExecutor) -> Iterator[list[object]]:
     choices = [choose(results, [other for other in drives if other.folder != drive.folder]) for drive in drives]
     left_out = pool.map(partial(run, data), drives, [change + with_margin(margin) for change, margin in choices])
     for drive, (change, margin), figures in zip(drives, choices, left_out, strict=True):
-        shipped = results[drive, ()]
         yield [
             drive.name,
             ", ".join(f"`{name}` {'up' if factor > 1 else 'down'}" for name, factor in change) or "none",
             f"{margin:g}",
-            *(f"{figures[key]:.1f} ({shipped[key]:.1f})" for key in ("mean_error_m", "median_hpl_m")),
-            f"{figures['max_error_to_hpl']:.2f} ({shipped['max_error_to_hpl']:.2f})",
+            *(f"{figures[key]:.1f}" for key in ("mean_error_m", "median_hpl_m")),
+            f"{figures['max_error_to_hpl']:.2f}",
             misleading(figures),
         ]
 
