@@ -95,11 +95,11 @@ def _line(cells: Sequence[object]) -> str:
 
 
 def publish(name: str, header: Sequence[str], rows: Rows, write: bool, page: str = "results.md") -> None:
-    """Prints a table. In the page it replaces the one after the comment `<!-- name -->`, or else of the same header."""
+    """Prints a table. In the page it replaces the one after the comment `<!-- name -->`."""
     lines, comment = print_table(header, rows), f"<!-- {name} -->"
     if write:
         text = (_DOCS / page).read_text()
-        old = re.search(re.escape(comment if comment in text else lines[0]) + r"\n(\|.*\n)*", text)
+        old = re.search(re.escape(comment) + r"\n(\|.*\n)*", text)
         if old is None:
             raise SystemExit(f"docs/{page} has no {comment}")
         (_DOCS / page).write_text(text[: old.start()] + "\n".join([comment, *lines, text[old.end() :]]))
