@@ -13,11 +13,11 @@ from gnss_integrity_nodes.integrity.settings import IntegritySettings
 
 LIMITS = {  # the least coverage in %, and the largest mean error and median HPL in metres
     "Medium, F9P": (99, 2.0, 15),
-    "Medium, M8T": (99, 3.2, 24),
+    "Medium, M8T": (99, 3.2, 23),
     "Medium, M8T with Galileo": (99, 3.2, 30),
     "Medium, NovAtel": (65, 3.0, 30),
     "Medium, Pixel 4": (99, 7.5, 80),
-    "Medium, Mi 8": (98, 10.0, 73),
+    "Medium, Mi 8": (98, 10.0, 70),
     "Hong Kong 2019": (99, 2.3, 17),
     "Hong Kong, standing": (99, 2.0, 13),
     "Harsh": (75, 4.2, 18),

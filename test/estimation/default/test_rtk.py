@@ -41,13 +41,15 @@ def fixed(run):
     return np.array([estimate.mode is Mode.RTK_FIXED for estimate in run.estimates])
 
 
-@pytest.mark.parametrize("name", ["open-sky-1m", "open-sky-5km"])
-def test_open_sky_is_fixed_to_two_centimetres_within_a_local_streets_limit(recorded, bounded_run, name):
+@pytest.mark.parametrize(("name", "first_available", "first_fix"), [("open-sky-1m", 0, 1), ("open-sky-5km", 1, 3)])
+def test_open_sky_is_fixed_to_two_centimetres_within_a_local_streets_limit(
+    recorded, bounded_run, name, first_available, first_fix
+):
     run = bounded_run(*recorded(name, 40))
-    assert fixed(run)[3:].all()
-    assert run.error_m[3:].max() < 0.02
-    assert run.hpl_m[3:].max() < 0.29
-    assert (run.status[1:] == Status.AVAILABLE).all()
+    assert fixed(run)[first_fix:].all()
+    assert run.error_m[first_fix:].max() < 0.02
+    assert run.hpl_m[first_fix:].max() < 0.29
+    assert (run.status[first_available:] == Status.AVAILABLE).all()
 
 
 @pytest.mark.parametrize(
