@@ -9,10 +9,10 @@ from typing import Any
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_typestore
 
-from gnss_integrity_nodes.formats.bags import kinds
-from gnss_integrity_nodes.formats.bags.definitions import blank, known_types
-from gnss_integrity_nodes.formats.bags.sensors import read_bag_imu
-from gnss_integrity_nodes.formats.bags.storage import Bag
+from gnss_integrity_nodes.formats.ros.bags import kinds
+from gnss_integrity_nodes.formats.ros.bags.definitions import blank, known_types
+from gnss_integrity_nodes.formats.ros.bags.sensors import read_bag_imu
+from gnss_integrity_nodes.formats.ros.bags.storage import Bag
 from gnss_integrity_nodes.problems import Skipped
 
 SECONDS, IMU_HZ, LIDAR_HZ, SCAN_BYTES = 60, 400, 10, 700_000

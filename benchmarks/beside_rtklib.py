@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from real_drives import DRIVES, Drive, command_line, misleading, publish
 
-from gnss_integrity_nodes.formats.truth import Truth
+from gnss_integrity_nodes.formats.drive.truth import Truth
 from gnss_integrity_nodes.gnss.geodesy import rotation_enu_ecef_at
 from gnss_integrity_nodes.gnss.time import GpsTime
 

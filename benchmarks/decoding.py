@@ -5,10 +5,10 @@ import sys
 import time
 from pathlib import Path
 
-from gnss_integrity_nodes.formats.decoder import Decoder
-from gnss_integrity_nodes.formats.receiver_logs import decoder_for
-from gnss_integrity_nodes.formats.rtcm.decoder import RtcmDecoder
-from gnss_integrity_nodes.formats.text import Rehearsal, open_binary, read_head
+from gnss_integrity_nodes.formats.io.text import Rehearsal, open_binary, read_head
+from gnss_integrity_nodes.formats.receivers.decoder import Decoder
+from gnss_integrity_nodes.formats.receivers.logs import decoder_for
+from gnss_integrity_nodes.formats.receivers.rtcm.decoder import RtcmDecoder
 from gnss_integrity_nodes.problems import InputError
 
 TARGET_MBPS = 2.0  # for UBX and NovAtel

@@ -6,7 +6,7 @@ import numpy as np
 from real_drives import DRIVES, command_line, publish
 
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
-from gnss_integrity_nodes.formats.inputs import Record
+from gnss_integrity_nodes.formats.drive.inputs import Record
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.pipeline import solve
 

@@ -18,11 +18,11 @@ from sensor_msgs.msg import Imu
 
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.time import GpsTime
-from gnss_integrity_nodes.nodes import topics
-from gnss_integrity_nodes.nodes.conversion import header_of, nanoseconds_of, xyz
-from gnss_integrity_nodes.nodes.map_frame import MapFrame
-from gnss_integrity_nodes.nodes.processes import PrivateGraph
-from gnss_integrity_nodes.nodes.source import SourceMessages
+from gnss_integrity_nodes.nodes.harness.processes import PrivateGraph
+from gnss_integrity_nodes.nodes.inputs.source import SourceMessages
+from gnss_integrity_nodes.nodes.outputs.map_frame import MapFrame
+from gnss_integrity_nodes.nodes.runtime import topics
+from gnss_integrity_nodes.nodes.runtime.conversion import header_of, nanoseconds_of, xyz
 from gnss_integrity_nodes.simulation.drive import SimulatedDrive
 from gnss_integrity_nodes.simulation.imu import simulate_imu
 from gnss_integrity_nodes.simulation.settings import SimulationSettings

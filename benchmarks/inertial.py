@@ -13,10 +13,10 @@ from scipy.spatial.transform import Rotation
 from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.estimation.estimator import Estimator
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
-from gnss_integrity_nodes.formats.drive import read_drive
-from gnss_integrity_nodes.formats.fixes import read_fixes
-from gnss_integrity_nodes.formats.imu import Measurement, interleave, read_imu
-from gnss_integrity_nodes.formats.truth import Truth, read_truth
+from gnss_integrity_nodes.formats.drive.stream import read_drive
+from gnss_integrity_nodes.formats.drive.truth import Truth, read_truth
+from gnss_integrity_nodes.formats.tables.fixes import read_fixes
+from gnss_integrity_nodes.formats.tables.imu import Measurement, interleave, read_imu
 from gnss_integrity_nodes.gnss.aiding import AidingRecord, ImuIncrements
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.geodesy import rotation_enu_ecef_at

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
-from gnss_integrity_nodes.nodes import topics
-from gnss_integrity_nodes.nodes.processes import PrivateGraph
-from gnss_integrity_nodes.nodes.source import SourceMessages
+from gnss_integrity_nodes.nodes.harness.processes import PrivateGraph
+from gnss_integrity_nodes.nodes.inputs.source import SourceMessages
+from gnss_integrity_nodes.nodes.runtime import topics
 from gnss_integrity_nodes.simulation.drive import SimulatedDrive
 from gnss_integrity_nodes.simulation.settings import SimulationSettings
 

@@ -14,17 +14,17 @@ from typing import Any
 import numpy as np
 from real_drives import DRIVES, publish
 
+from gnss_integrity_nodes.estimation.baselines.pseudorange.graph import Graph
+from gnss_integrity_nodes.estimation.baselines.xia_2024.methods import METHODS
+from gnss_integrity_nodes.estimation.common.snapshot import rough_position
+from gnss_integrity_nodes.estimation.common.solver import Inputs
 from gnss_integrity_nodes.estimation.estimator import Estimator
-from gnss_integrity_nodes.estimation.papers.graph import Graph
-from gnss_integrity_nodes.estimation.papers.methods import METHODS
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
-from gnss_integrity_nodes.estimation.snapshot import rough_position
-from gnss_integrity_nodes.estimation.solver import Inputs
 from gnss_integrity_nodes.evaluation.history import History
 from gnss_integrity_nodes.evaluation.metrics import LABELS, figure_text, horizontal_error_m, metrics
 from gnss_integrity_nodes.evaluation.mixture import fit_mixture
-from gnss_integrity_nodes.formats.drive import read_drive
-from gnss_integrity_nodes.formats.truth import Truth
+from gnss_integrity_nodes.formats.drive.stream import read_drive
+from gnss_integrity_nodes.formats.drive.truth import Truth
 from gnss_integrity_nodes.gnss.corrections import correct_ranges
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.navigation import Navigation

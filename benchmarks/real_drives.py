@@ -9,9 +9,9 @@ from pathlib import Path
 
 from gnss_integrity_nodes.evaluation.history import History, Reference
 from gnss_integrity_nodes.evaluation.metrics import metrics
-from gnss_integrity_nodes.formats.drive import read_drive
-from gnss_integrity_nodes.formats.inputs import Record
-from gnss_integrity_nodes.formats.truth import Truth, read_truth
+from gnss_integrity_nodes.formats.drive.inputs import Record
+from gnss_integrity_nodes.formats.drive.stream import read_drive
+from gnss_integrity_nodes.formats.drive.truth import Truth, read_truth
 from gnss_integrity_nodes.problems import Skipped
 from gnss_integrity_nodes.solution import Solution
 

@@ -19,9 +19,9 @@ import numpy as np
 from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.estimation.estimator import Estimator
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
-from gnss_integrity_nodes.formats.base import BaseRecord, read_base, with_base
-from gnss_integrity_nodes.formats.base_position import parse_base_position
-from gnss_integrity_nodes.formats.drive import read_drive
+from gnss_integrity_nodes.formats.drive.base import BaseRecord, read_base, with_base
+from gnss_integrity_nodes.formats.drive.base_position import parse_base_position
+from gnss_integrity_nodes.formats.drive.stream import read_drive
 from gnss_integrity_nodes.formats.rinex.header import parse_time
 from gnss_integrity_nodes.gnss.aiding import BaseEpoch
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch

@@ -10,10 +10,10 @@ from os import PathLike
 from pathlib import Path
 
 from gnss_integrity_nodes import pipeline
-from gnss_integrity_nodes.formats.inputs import Inputs, Sources
+from gnss_integrity_nodes.formats.drive.inputs import Inputs, Sources
 from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic
 from gnss_integrity_nodes.gnss.time import GpsTime
-from gnss_integrity_nodes.nodes.parameter_file import load_solver_settings
+from gnss_integrity_nodes.nodes.runtime.parameter_file import load_solver_settings
 from gnss_integrity_nodes.problems import InputError, Skipped
 from gnss_integrity_nodes.solution import Estimate, Mode, Protection, Solution, Status
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from gnss_integrity_nodes.estimation.estimator import Estimator
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
-from gnss_integrity_nodes.formats.inputs import Record
+from gnss_integrity_nodes.formats.drive.inputs import Record
 from gnss_integrity_nodes.gnss.aiding import AidingRecord
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch

@@ -42,7 +42,7 @@ def absolute(names: str) -> list[str]:
 def has_imu(context: LaunchContext, inputs: list[str], topics: list[str]) -> bool:
     """Asked of the Python that the nodes run with, which has the libraries."""
     script = Path(ExecutableInPackage("replay", "gnss_integrity").perform(context)).read_text()
-    command = [script.splitlines()[0].removeprefix("#!"), "-P", "-m", "gnss_integrity_nodes.nodes.imu_probe"]
+    command = [script.splitlines()[0].removeprefix("#!"), "-P", "-m", "gnss_integrity_nodes.nodes.harness.imu_probe"]
     question = json.dumps({"inputs": inputs, "topics": topics})
     return bool(json.loads(subprocess.check_output(command, input=question, text=True)))
 

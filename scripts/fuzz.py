@@ -35,24 +35,24 @@ if __name__ == "__main__":
 
 with atheris.instrument_imports(include=["gnss_integrity_nodes"]) if __name__ == "__main__" else nullcontext():
     from gnss_integrity_nodes.evaluation.inventory import Inventory
-    from gnss_integrity_nodes.formats import archives
-    from gnss_integrity_nodes.formats.bags import kinds
-    from gnss_integrity_nodes.formats.bags.definitions import blank, known_types
-    from gnss_integrity_nodes.formats.base_position import parse_base_position, read_sites
-    from gnss_integrity_nodes.formats.decoder import Decoder
-    from gnss_integrity_nodes.formats.fixes import read_fixes
-    from gnss_integrity_nodes.formats.imu import read_imu
-    from gnss_integrity_nodes.formats.messages import MessageError, from_message, navigation_entries
-    from gnss_integrity_nodes.formats.novatel.decoder import NovatelDecoder
-    from gnss_integrity_nodes.formats.ranges_table import read_ranges_table
+    from gnss_integrity_nodes.formats.drive.base_position import parse_base_position, read_sites
+    from gnss_integrity_nodes.formats.drive.truth import read_truth
+    from gnss_integrity_nodes.formats.io import archives
+    from gnss_integrity_nodes.formats.io.text import open_binary, open_text
+    from gnss_integrity_nodes.formats.receivers.decoder import Decoder
+    from gnss_integrity_nodes.formats.receivers.novatel.decoder import NovatelDecoder
+    from gnss_integrity_nodes.formats.receivers.rtcm.decoder import RtcmDecoder
+    from gnss_integrity_nodes.formats.receivers.ubx.decoder import UbxDecoder
     from gnss_integrity_nodes.formats.rinex.navigation import read_navigation
     from gnss_integrity_nodes.formats.rinex.observations import read_observations
-    from gnss_integrity_nodes.formats.rtcm.decoder import RtcmDecoder
-    from gnss_integrity_nodes.formats.sky_mask import read_sky_mask
-    from gnss_integrity_nodes.formats.source_messages import MessageMaker
-    from gnss_integrity_nodes.formats.text import open_binary, open_text
-    from gnss_integrity_nodes.formats.truth import read_truth
-    from gnss_integrity_nodes.formats.ubx.decoder import UbxDecoder
+    from gnss_integrity_nodes.formats.ros.bags import kinds
+    from gnss_integrity_nodes.formats.ros.bags.definitions import blank, known_types
+    from gnss_integrity_nodes.formats.ros.messages import MessageError, from_message, navigation_entries
+    from gnss_integrity_nodes.formats.ros.source_messages import MessageMaker
+    from gnss_integrity_nodes.formats.tables.fixes import read_fixes
+    from gnss_integrity_nodes.formats.tables.imu import read_imu
+    from gnss_integrity_nodes.formats.tables.ranges import read_ranges_table
+    from gnss_integrity_nodes.formats.tables.sky_mask import read_sky_mask
     from gnss_integrity_nodes.gnss.corrections import correct_ranges
     from gnss_integrity_nodes.gnss.ephemeris import Klobuchar, NavigationRecord
     from gnss_integrity_nodes.gnss.geodesy import near_the_ground
@@ -66,7 +66,7 @@ with atheris.instrument_imports(include=["gnss_integrity_nodes"]) if __name__ ==
     from gnss_integrity_nodes.links.ntrip import Caster, read_password
     from gnss_integrity_nodes.links.ports import Address, parse_address
     from gnss_integrity_nodes.links.settings import CorrectionsSettings
-    from gnss_integrity_nodes.nodes.parameter_file import load_solver_settings
+    from gnss_integrity_nodes.nodes.runtime.parameter_file import load_solver_settings
     from gnss_integrity_nodes.problems import InputError, Skipped
     from gnss_integrity_nodes.settings.loading import parse_assignments
     from gnss_integrity_nodes.simulation.drive import SimulatedDrive

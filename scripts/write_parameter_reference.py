@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 
 from gnss_integrity_nodes import nodes
-from gnss_integrity_nodes.nodes.base import Node
+from gnss_integrity_nodes.nodes.runtime.base import Node
 from gnss_integrity_nodes.settings.declaration import Declaration
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "nodes.md"

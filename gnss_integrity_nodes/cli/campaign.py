@@ -18,8 +18,8 @@ from gnss_integrity_nodes.evaluation.campaign.pooling import CONFIDENCE, RATE_LA
 from gnss_integrity_nodes.evaluation.campaign.store import Store
 from gnss_integrity_nodes.evaluation.campaign.workers import run_locally, run_on_cluster
 from gnss_integrity_nodes.evaluation.metrics import figure_text
-from gnss_integrity_nodes.formats.output_folder import staged, write_summary
-from gnss_integrity_nodes.formats.solution_table import write_records
+from gnss_integrity_nodes.formats.results.output_folder import staged, write_summary
+from gnss_integrity_nodes.formats.results.solution_table import write_records
 from gnss_integrity_nodes.problems import InputError
 from gnss_integrity_nodes.simulation.faults import parse_fault
 from gnss_integrity_nodes.simulation.settings import SimulationSettings

@@ -6,8 +6,8 @@ import re
 from gnss_integrity_nodes.cli.run import Run, add_drive_arguments
 from gnss_integrity_nodes.cli.terminal import print_table
 from gnss_integrity_nodes.evaluation.metrics import metrics_table
-from gnss_integrity_nodes.formats.output_folder import staged, write_summary
-from gnss_integrity_nodes.formats.solution_table import TableWriter, write_records
+from gnss_integrity_nodes.formats.results.output_folder import staged, write_summary
+from gnss_integrity_nodes.formats.results.solution_table import TableWriter, write_records
 
 HELP = "Run several methods on one drive, into one table and one report."
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from gnss_integrity_nodes.cli import options
 from gnss_integrity_nodes.cli.terminal import with_progress
-from gnss_integrity_nodes.formats.inputs import Inputs
-from gnss_integrity_nodes.formats.output_folder import staged
-from gnss_integrity_nodes.formats.source_messages import timeline
+from gnss_integrity_nodes.formats.drive.inputs import Inputs
+from gnss_integrity_nodes.formats.results.output_folder import staged
+from gnss_integrity_nodes.formats.ros.source_messages import timeline
 from gnss_integrity_nodes.pipeline import excerpt
 from gnss_integrity_nodes.problems import InputError, Skipped
 from gnss_integrity_nodes.simulation.faults import Injector, parse_fault
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from gnss_integrity_nodes.formats.bags.writer import write_bag  # it loads slowly
+    from gnss_integrity_nodes.formats.ros.bags.writer import write_bag  # it loads slowly
 
     out, skipped = arguments.out, Skipped()
     is_file = out.suffix == ".mcap" and not out.is_dir()

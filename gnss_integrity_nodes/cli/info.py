@@ -7,16 +7,16 @@ from pathlib import Path
 
 from gnss_integrity_nodes.cli import options
 from gnss_integrity_nodes.evaluation.inventory import Inventory
-from gnss_integrity_nodes.formats.archives import unpacked
-from gnss_integrity_nodes.formats.bags import kinds
-from gnss_integrity_nodes.formats.bags.clock import BagClock
-from gnss_integrity_nodes.formats.bags.observations import base_topic, read_bag, receiver_topics
-from gnss_integrity_nodes.formats.bags.sensors import imu_topic, reference_topic, wheel_topic
-from gnss_integrity_nodes.formats.bags.storage import is_bag, open_bag
-from gnss_integrity_nodes.formats.imu import read_imu
-from gnss_integrity_nodes.formats.readers import READERS, RECEIVER_LOG, receiver_log_reader, recognise
-from gnss_integrity_nodes.formats.text import Progress
-from gnss_integrity_nodes.formats.truth import read_truth
+from gnss_integrity_nodes.formats.drive.readers import READERS, RECEIVER_LOG, receiver_log_reader, recognise
+from gnss_integrity_nodes.formats.drive.truth import read_truth
+from gnss_integrity_nodes.formats.io.archives import unpacked
+from gnss_integrity_nodes.formats.io.text import Progress
+from gnss_integrity_nodes.formats.ros.bags import kinds
+from gnss_integrity_nodes.formats.ros.bags.clock import BagClock
+from gnss_integrity_nodes.formats.ros.bags.observations import base_topic, read_bag, receiver_topics
+from gnss_integrity_nodes.formats.ros.bags.sensors import imu_topic, reference_topic, wheel_topic
+from gnss_integrity_nodes.formats.ros.bags.storage import is_bag, open_bag
+from gnss_integrity_nodes.formats.tables.imu import read_imu
 from gnss_integrity_nodes.gnss.receiver import ImuSample
 from gnss_integrity_nodes.gnss.time import SECONDS_PER_WEEK, GpsTime
 from gnss_integrity_nodes.problems import InputError, Skipped

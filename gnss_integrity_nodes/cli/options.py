@@ -8,10 +8,10 @@ from typing import TypeVar
 
 from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
-from gnss_integrity_nodes.formats.base_position import parse_base_position
-from gnss_integrity_nodes.formats.inputs import Sources
+from gnss_integrity_nodes.formats.drive.base_position import parse_base_position
+from gnss_integrity_nodes.formats.drive.inputs import Sources
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
-from gnss_integrity_nodes.nodes.parameter_file import load_solver_settings
+from gnss_integrity_nodes.nodes.runtime.parameter_file import load_solver_settings
 from gnss_integrity_nodes.problems import InputError, Skipped
 from gnss_integrity_nodes.settings.loading import load_settings, parse_assignments
 from gnss_integrity_nodes.simulation.faults import FAULTS, Injector

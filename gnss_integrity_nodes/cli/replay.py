@@ -33,9 +33,9 @@ def run(arguments: argparse.Namespace) -> int:
             "replay needs ROS 2 and this package's messages: source your workspace, or run scripts/setup and use "
             ".venv/bin/gnss-integrity. solve gives the same results with no ROS"
         )
-    from gnss_integrity_nodes.nodes.collector import Collector
-    from gnss_integrity_nodes.nodes.processes import PrivateGraph
-    from gnss_integrity_nodes.nodes.settings import ReplaySettings
+    from gnss_integrity_nodes.nodes.harness.collector import Collector
+    from gnss_integrity_nodes.nodes.harness.processes import PrivateGraph
+    from gnss_integrity_nodes.nodes.runtime.settings import ReplaySettings
 
     drive = Run(arguments)
     replay = ReplaySettings(
@@ -63,7 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _counting_drops(solutions: Iterable[Solution]) -> Iterator[Solution]:
-    from gnss_integrity_nodes.nodes.collector import DROPPED
+    from gnss_integrity_nodes.nodes.harness.collector import DROPPED
 
     dropped = 0
     for solution in solutions:

@@ -13,11 +13,11 @@ from gnss_integrity_nodes.estimation.estimator import Estimator, can_smooth
 from gnss_integrity_nodes.evaluation.history import History
 from gnss_integrity_nodes.evaluation.metrics import metrics, metrics_table
 from gnss_integrity_nodes.evaluation.report import write_report
-from gnss_integrity_nodes.formats.inputs import Inputs
-from gnss_integrity_nodes.formats.output_folder import create_text, staged, write_summary
-from gnss_integrity_nodes.formats.sky_mask import read_sky_mask
-from gnss_integrity_nodes.formats.solution_exports import KmlWriter, NmeaWriter, PosWriter
-from gnss_integrity_nodes.formats.solution_table import SolutionRow, SolutionWriter, TableWriter
+from gnss_integrity_nodes.formats.drive.inputs import Inputs
+from gnss_integrity_nodes.formats.results.output_folder import create_text, staged, write_summary
+from gnss_integrity_nodes.formats.results.solution_exports import KmlWriter, NmeaWriter, PosWriter
+from gnss_integrity_nodes.formats.results.solution_table import SolutionRow, SolutionWriter, TableWriter
+from gnss_integrity_nodes.formats.tables.sky_mask import read_sky_mask
 from gnss_integrity_nodes.pipeline import Record, excerpt, smoothed, solve
 from gnss_integrity_nodes.problems import InputError, Skipped
 from gnss_integrity_nodes.simulation.faults import Injector, parse_fault
@@ -104,7 +104,7 @@ class Run:
         """Streams the solutions into the files and the history."""
         with ExitStack() as stack:
             if bag_path:
-                from gnss_integrity_nodes.formats.bags.writer import write_bag  # it loads slowly
+                from gnss_integrity_nodes.formats.ros.bags.writer import write_bag  # it loads slowly
 
                 bag = stack.enter_context(write_bag(bag_path, self.truth, simulated=self.drive.simulated))
             writers = [writer(stack.enter_context(create_text(path)), self.title) for path, writer in files.items()]

@@ -4,7 +4,7 @@ import argparse
 import shlex
 
 from gnss_integrity_nodes.cli import options
-from gnss_integrity_nodes.formats.output_folder import staged
+from gnss_integrity_nodes.formats.results.output_folder import staged
 from gnss_integrity_nodes.simulation import files
 from gnss_integrity_nodes.simulation.drive import SimulatedDrive
 from gnss_integrity_nodes.simulation.faults import Injector, parse_fault

@@ -7,7 +7,7 @@ from statistics import median
 import numpy as np
 
 from gnss_integrity_nodes.arrays import Floats
-from gnss_integrity_nodes.estimation.sky import sky_from
+from gnss_integrity_nodes.estimation.common.sky import sky_from
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.ranges import RangeEpoch
 

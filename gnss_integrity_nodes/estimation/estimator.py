@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from gnss_integrity_nodes.arrays import Floats, keep_scratch_memory
+from gnss_integrity_nodes.estimation.common.snapshot import rough_position
+from gnss_integrity_nodes.estimation.common.solver import Inputs, Smoother
 from gnss_integrity_nodes.estimation.doppler_sign import DopplerSign
 from gnss_integrity_nodes.estimation.methods import METHODS
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
-from gnss_integrity_nodes.estimation.snapshot import rough_position
-from gnss_integrity_nodes.estimation.solver import Inputs, Smoother
 from gnss_integrity_nodes.gnss.aiding import AidingRecord
 from gnss_integrity_nodes.gnss.corrections import correct_ranges
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord

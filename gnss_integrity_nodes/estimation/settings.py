@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from gnss_integrity_nodes.estimation.papers.settings import PaperSettings
-from gnss_integrity_nodes.estimation.rtk.settings import RtkSettings
+from gnss_integrity_nodes.estimation.baselines.pseudorange.settings import PaperSettings
+from gnss_integrity_nodes.estimation.carrier.settings import RtkSettings
 from gnss_integrity_nodes.gnss.signals import SYSTEM_NAMES
 from gnss_integrity_nodes.inertial.settings import InertialSettings
 from gnss_integrity_nodes.problems import InputError

@@ -15,8 +15,8 @@ from gnss_integrity_nodes.arrays import Floats, Ints
 from gnss_integrity_nodes.evaluation.history import STATUSES, History
 from gnss_integrity_nodes.evaluation.metrics import has_status, horizontal_error_m, judged, metrics, metrics_table
 from gnss_integrity_nodes.evaluation.skies import Skies
-from gnss_integrity_nodes.formats.output_folder import create_text
-from gnss_integrity_nodes.formats.solution_exports import STATUS_COLOURS
+from gnss_integrity_nodes.formats.results.output_folder import create_text
+from gnss_integrity_nodes.formats.results.solution_exports import STATUS_COLOURS
 from gnss_integrity_nodes.problems import InputError
 from gnss_integrity_nodes.solution import Status, Use
 

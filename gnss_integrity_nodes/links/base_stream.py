@@ -4,9 +4,9 @@ import math
 import time
 from collections.abc import Callable, Sequence
 
-from gnss_integrity_nodes.formats.decoder import Record
-from gnss_integrity_nodes.formats.rtcm.decoder import RtcmDecoder
-from gnss_integrity_nodes.formats.rtcm.observations import Header
+from gnss_integrity_nodes.formats.receivers.decoder import Record
+from gnss_integrity_nodes.formats.receivers.rtcm.decoder import RtcmDecoder
+from gnss_integrity_nodes.formats.receivers.rtcm.observations import Header
 from gnss_integrity_nodes.gnss.ephemeris import Vector
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.receiver import UNKNOWN_VECTOR, BasePosition

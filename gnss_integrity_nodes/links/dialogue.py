@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from gnss_integrity_nodes.formats.commands import Command, ReceiverVersion, Reply
+from gnss_integrity_nodes.formats.receivers.commands import Command, ReceiverVersion, Reply
 
 _log = logging.getLogger(__name__)
 

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from gnss_integrity_nodes.formats.commands import Command, ReceiverVersion
+from gnss_integrity_nodes.formats.receivers.commands import Command, ReceiverVersion
 from gnss_integrity_nodes.links.dialogue import Script
 from gnss_integrity_nodes.links.receiver import Make
 from gnss_integrity_nodes.links.settings import DriverSettings, NovatelSettings, UbloxSettings
@@ -10,8 +10,8 @@ from gnss_integrity_nodes.links.settings import DriverSettings, NovatelSettings,
 
 def ublox(driver: DriverSettings, settings: UbloxSettings) -> Make:
     # Each driver loads its own make's libraries alone.
-    from gnss_integrity_nodes.formats.ubx.configuration import VERSION_POLL, setup_commands
-    from gnss_integrity_nodes.formats.ubx.decoder import UbxDecoder
+    from gnss_integrity_nodes.formats.receivers.ubx.configuration import VERSION_POLL, setup_commands
+    from gnss_integrity_nodes.formats.receivers.ubx.decoder import UbxDecoder
 
     ports = [port.upper() for port in settings.receiver_ports]
     commands = partial(setup_commands, rate_hz=driver.rate_hz, systems=settings.receiver_systems.upper(), ports=ports)
@@ -25,8 +25,8 @@ def ublox(driver: DriverSettings, settings: UbloxSettings) -> Make:
 
 
 def novatel(driver: DriverSettings, settings: NovatelSettings) -> Make:
-    from gnss_integrity_nodes.formats.novatel.configuration import setup_commands
-    from gnss_integrity_nodes.formats.novatel.decoder import NovatelDecoder
+    from gnss_integrity_nodes.formats.receivers.novatel.configuration import setup_commands
+    from gnss_integrity_nodes.formats.receivers.novatel.decoder import NovatelDecoder
 
     script = Script(setup_commands(driver.rate_hz, settings.range_log, inertial=settings.span))
     remedy = f"log {settings.range_log}B and RAWEPHEMB on this port, at a rate that the receiver's model allows"

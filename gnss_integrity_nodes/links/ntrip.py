@@ -19,8 +19,8 @@ from urllib.parse import quote
 from pynmeagps import GET, NMEAMessage
 
 from gnss_integrity_nodes import __version__
-from gnss_integrity_nodes.formats.rtcm.chunks import Dechunker
-from gnss_integrity_nodes.formats.text import open_text
+from gnss_integrity_nodes.formats.io.text import open_text
+from gnss_integrity_nodes.formats.receivers.rtcm.chunks import Dechunker
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.links.link import RefusedError
 from gnss_integrity_nodes.links.ports import Address, Port, SocketPort

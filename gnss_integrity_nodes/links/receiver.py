@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from gnss_integrity_nodes.formats.commands import ReceiverVersion, Reply
-from gnss_integrity_nodes.formats.decoder import Decoder, Record
-from gnss_integrity_nodes.formats.receiver_logs import decoder_for, read_records
-from gnss_integrity_nodes.formats.text import read_head
+from gnss_integrity_nodes.formats.io.text import read_head
+from gnss_integrity_nodes.formats.receivers.commands import ReceiverVersion, Reply
+from gnss_integrity_nodes.formats.receivers.decoder import Decoder, Record
+from gnss_integrity_nodes.formats.receivers.logs import decoder_for, read_records
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.receiver import ImuSample, ReceiverFix, ReferencePose
 from gnss_integrity_nodes.gnss.time import GpsTime

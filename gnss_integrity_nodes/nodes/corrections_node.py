@@ -8,7 +8,7 @@ from gnss_integrity import msg
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Header
 
-from gnss_integrity_nodes.formats.base_position import parse_base_position
+from gnss_integrity_nodes.formats.drive.base_position import parse_base_position
 from gnss_integrity_nodes.gnss.ephemeris import Vector
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.time import GpsTime
@@ -17,11 +17,17 @@ from gnss_integrity_nodes.links.link import Condition, Link
 from gnss_integrity_nodes.links.ntrip import DEFAULT_PORTS, Caster, RoverPlace, read_password
 from gnss_integrity_nodes.links.ports import HandedPort, Port, opener, parse_address
 from gnss_integrity_nodes.links.settings import PASSWORD_VARIABLE, CorrectionsSettings, LinkSettings
-from gnss_integrity_nodes.nodes import topics
-from gnss_integrity_nodes.nodes.base import run_node
-from gnss_integrity_nodes.nodes.conversion import MessageError, from_message, nanoseconds_of, stamp_of, to_message
-from gnss_integrity_nodes.nodes.linked import LinkedNode
-from gnss_integrity_nodes.nodes.map_frame import position_of
+from gnss_integrity_nodes.nodes.outputs.map_frame import position_of
+from gnss_integrity_nodes.nodes.runtime import topics
+from gnss_integrity_nodes.nodes.runtime.base import run_node
+from gnss_integrity_nodes.nodes.runtime.conversion import (
+    MessageError,
+    from_message,
+    nanoseconds_of,
+    stamp_of,
+    to_message,
+)
+from gnss_integrity_nodes.nodes.runtime.linked import LinkedNode
 from gnss_integrity_nodes.problems import InputError
 
 _LONGEST_RETRY_S, _LONGEST_CASTER_RETRY_S = 2.0, 30.0  # casters ban clients that hammer them

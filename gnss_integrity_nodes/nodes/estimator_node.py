@@ -11,16 +11,16 @@ from std_srvs.srv import Trigger
 
 from gnss_integrity_nodes.estimation.estimator import Estimator
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
-from gnss_integrity_nodes.formats.messages import navigation_entries
+from gnss_integrity_nodes.formats.ros.messages import navigation_entries
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.time import GpsTime
-from gnss_integrity_nodes.nodes import topics
-from gnss_integrity_nodes.nodes.aiding import AidingInbox
-from gnss_integrity_nodes.nodes.base import OK, WARN, Health, Node, run_node
-from gnss_integrity_nodes.nodes.conversion import MessageError, from_message, to_message
-from gnss_integrity_nodes.nodes.map_frame import OriginKeeper
-from gnss_integrity_nodes.nodes.settings import QueueSettings
-from gnss_integrity_nodes.nodes.source import source_of
+from gnss_integrity_nodes.nodes.inputs.aiding import AidingInbox
+from gnss_integrity_nodes.nodes.inputs.source import source_of
+from gnss_integrity_nodes.nodes.outputs.map_frame import OriginKeeper
+from gnss_integrity_nodes.nodes.runtime import topics
+from gnss_integrity_nodes.nodes.runtime.base import OK, WARN, Health, Node, run_node
+from gnss_integrity_nodes.nodes.runtime.conversion import MessageError, from_message, to_message
+from gnss_integrity_nodes.nodes.runtime.settings import QueueSettings
 from gnss_integrity_nodes.solution import Estimate
 
 _MOST_SIGNALS = 1024

@@ -17,12 +17,18 @@ from gnss_integrity_nodes.inertial.front_end import LONGEST_BRIDGE_S, ImuFrontEn
 from gnss_integrity_nodes.inertial.propagator import Propagator
 from gnss_integrity_nodes.inertial.settings import InertialSettings
 from gnss_integrity_nodes.inertial.stamps import StampMap
-from gnss_integrity_nodes.nodes import topics
-from gnss_integrity_nodes.nodes.base import ERROR, OK, WARN, Health, Node, run_node, take_message
-from gnss_integrity_nodes.nodes.conversion import MessageError, from_message, nanoseconds_of, stamp_of, to_message
-from gnss_integrity_nodes.nodes.inertial_outputs import InertialOutputs
-from gnss_integrity_nodes.nodes.levels import LevelPublisher
-from gnss_integrity_nodes.nodes.settings import MechanizationSettings
+from gnss_integrity_nodes.nodes.outputs.inertial_outputs import InertialOutputs
+from gnss_integrity_nodes.nodes.outputs.levels import LevelPublisher
+from gnss_integrity_nodes.nodes.runtime import topics
+from gnss_integrity_nodes.nodes.runtime.base import ERROR, OK, WARN, Health, Node, run_node, take_message
+from gnss_integrity_nodes.nodes.runtime.conversion import (
+    MessageError,
+    from_message,
+    nanoseconds_of,
+    stamp_of,
+    to_message,
+)
+from gnss_integrity_nodes.nodes.runtime.settings import MechanizationSettings
 from gnss_integrity_nodes.solution import Estimate, Protection, Status
 
 _Result = TypeVar("_Result", Estimate, Protection)

@@ -13,12 +13,12 @@ from std_msgs.msg import Header
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.integrity.monitor import Monitor
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
-from gnss_integrity_nodes.nodes import topics
-from gnss_integrity_nodes.nodes.base import ERROR, OK, WARN, Health, Node, run_node
-from gnss_integrity_nodes.nodes.conversion import MessageError, from_message, nanoseconds_of, stamp_of
-from gnss_integrity_nodes.nodes.levels import LevelPublisher
-from gnss_integrity_nodes.nodes.settings import StackSettings, WatchdogSettings
-from gnss_integrity_nodes.nodes.stack import StackOutputs
+from gnss_integrity_nodes.nodes.outputs.levels import LevelPublisher
+from gnss_integrity_nodes.nodes.outputs.stack import StackOutputs
+from gnss_integrity_nodes.nodes.runtime import topics
+from gnss_integrity_nodes.nodes.runtime.base import ERROR, OK, WARN, Health, Node, run_node
+from gnss_integrity_nodes.nodes.runtime.conversion import MessageError, from_message, nanoseconds_of, stamp_of
+from gnss_integrity_nodes.nodes.runtime.settings import StackSettings, WatchdogSettings
 from gnss_integrity_nodes.solution import Estimate, Protection, Status
 
 _LEVELS = {Status.AVAILABLE: OK, Status.UNAVAILABLE: WARN, Status.ALARM: ERROR, Status.NO_SOLUTION: ERROR}

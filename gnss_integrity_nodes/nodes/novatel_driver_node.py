@@ -2,15 +2,15 @@
 
 from sensor_msgs.msg import Imu
 
-from gnss_integrity_nodes.formats.decoder import Record
-from gnss_integrity_nodes.formats.messages import fill_imu
+from gnss_integrity_nodes.formats.receivers.decoder import Record
+from gnss_integrity_nodes.formats.ros.messages import fill_imu
 from gnss_integrity_nodes.gnss.receiver import ImuSample, ReferencePose
 from gnss_integrity_nodes.links import makes
 from gnss_integrity_nodes.links.receiver import Make
 from gnss_integrity_nodes.links.settings import DriverSettings, NovatelSettings
-from gnss_integrity_nodes.nodes import topics
-from gnss_integrity_nodes.nodes.base import run_node
-from gnss_integrity_nodes.nodes.driver import DRIVER_SETTINGS, DriverNode, fix_of_receiver
+from gnss_integrity_nodes.nodes.inputs.driver import DRIVER_SETTINGS, DriverNode, fix_of_receiver
+from gnss_integrity_nodes.nodes.runtime import topics
+from gnss_integrity_nodes.nodes.runtime.base import run_node
 
 
 class NovatelDriverNode(DriverNode):

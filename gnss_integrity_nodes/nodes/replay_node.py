@@ -10,19 +10,19 @@ from rclpy.duration import Duration
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import SetBool
 
-from gnss_integrity_nodes.formats.base_position import parse_base_position
-from gnss_integrity_nodes.formats.inputs import Inputs, Sources
-from gnss_integrity_nodes.formats.source_messages import SensorRecord, timeline
+from gnss_integrity_nodes.formats.drive.base_position import parse_base_position
+from gnss_integrity_nodes.formats.drive.inputs import Inputs, Sources
+from gnss_integrity_nodes.formats.ros.source_messages import SensorRecord, timeline
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.time import GpsTime
-from gnss_integrity_nodes.nodes import topics
-from gnss_integrity_nodes.nodes.base import OK, Health, Node, run_node
-from gnss_integrity_nodes.nodes.conversion import header_of, stamp_of
-from gnss_integrity_nodes.nodes.map_frame import fix_of
-from gnss_integrity_nodes.nodes.replay_sensors import SensorPlayer
-from gnss_integrity_nodes.nodes.settings import ReplaySettings, SourceSettings
-from gnss_integrity_nodes.nodes.source import SourcePublisher
+from gnss_integrity_nodes.nodes.inputs.replay_sensors import SensorPlayer
+from gnss_integrity_nodes.nodes.inputs.source import SourcePublisher
+from gnss_integrity_nodes.nodes.outputs.map_frame import fix_of
+from gnss_integrity_nodes.nodes.runtime import topics
+from gnss_integrity_nodes.nodes.runtime.base import OK, Health, Node, run_node
+from gnss_integrity_nodes.nodes.runtime.conversion import header_of, stamp_of
+from gnss_integrity_nodes.nodes.runtime.settings import ReplaySettings, SourceSettings
 from gnss_integrity_nodes.pipeline import excerpt
 from gnss_integrity_nodes.problems import InputError, Skipped
 from gnss_integrity_nodes.simulation.faults import Injector, parse_fault

@@ -3,8 +3,8 @@
 from gnss_integrity_nodes.links import makes
 from gnss_integrity_nodes.links.receiver import Make
 from gnss_integrity_nodes.links.settings import DriverSettings, UbloxSettings
-from gnss_integrity_nodes.nodes.base import run_node
-from gnss_integrity_nodes.nodes.driver import DRIVER_SETTINGS, DriverNode
+from gnss_integrity_nodes.nodes.inputs.driver import DRIVER_SETTINGS, DriverNode
+from gnss_integrity_nodes.nodes.runtime.base import run_node
 
 
 class UbloxDriverNode(DriverNode):

@@ -14,12 +14,12 @@ from visualization_msgs.msg import MarkerArray
 from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.gnss.geodesy import near_the_ground
 from gnss_integrity_nodes.gnss.time import GpsTime
-from gnss_integrity_nodes.nodes import topics
-from gnss_integrity_nodes.nodes.base import OK, WARN, Health, Node, run_node
-from gnss_integrity_nodes.nodes.conversion import MessageError, from_message, nanoseconds_of, xyz
-from gnss_integrity_nodes.nodes.map_frame import MapFrame, position_of
-from gnss_integrity_nodes.nodes.markers import epoch_markers
-from gnss_integrity_nodes.nodes.settings import VisualizerSettings
+from gnss_integrity_nodes.nodes.outputs.map_frame import MapFrame, position_of
+from gnss_integrity_nodes.nodes.outputs.markers import epoch_markers
+from gnss_integrity_nodes.nodes.runtime import topics
+from gnss_integrity_nodes.nodes.runtime.base import OK, WARN, Health, Node, run_node
+from gnss_integrity_nodes.nodes.runtime.conversion import MessageError, from_message, nanoseconds_of, xyz
+from gnss_integrity_nodes.nodes.runtime.settings import VisualizerSettings
 from gnss_integrity_nodes.solution import Estimate, Protection, Signals, Status
 
 _PATH_INTERVAL_S = 0.5  # a path goes out whole, so not at every epoch

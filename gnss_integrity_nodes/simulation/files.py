@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from gnss_integrity_nodes.formats.inputs import SIMULATED
-from gnss_integrity_nodes.formats.output_folder import create_text
+from gnss_integrity_nodes.formats.drive.inputs import SIMULATED
+from gnss_integrity_nodes.formats.results.output_folder import create_text
 from gnss_integrity_nodes.formats.rinex.writer import ObservationWriter, write_navigation
 from gnss_integrity_nodes.gnss.ephemeris import Ephemeris, Klobuchar, NavigationRecord
 from gnss_integrity_nodes.gnss.geodesy import geodetic_from_ecef

@@ -7,7 +7,7 @@ import numpy as np
 import pyrtklib as rtk
 import pytest
 
-from gnss_integrity_nodes.formats.drive import read_drive
+from gnss_integrity_nodes.formats.drive.stream import read_drive
 from gnss_integrity_nodes.gnss.broadcast import group_delay_s
 from gnss_integrity_nodes.gnss.constants import SPEED_OF_LIGHT_MPS
 from gnss_integrity_nodes.gnss.corrections import correct_ranges

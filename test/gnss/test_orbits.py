@@ -7,9 +7,9 @@ import numpy as np
 import pyrtklib as rtk
 import pytest
 
+from gnss_integrity_nodes.formats.io.text import open_text
 from gnss_integrity_nodes.formats.rinex.header import parse_time
 from gnss_integrity_nodes.formats.rinex.navigation import read_navigation
-from gnss_integrity_nodes.formats.text import open_text
 from gnss_integrity_nodes.gnss.broadcast import group_delay_s, is_healthy
 from gnss_integrity_nodes.gnss.constants import SPEED_OF_LIGHT_MPS
 from gnss_integrity_nodes.gnss.ephemeris import Klobuchar

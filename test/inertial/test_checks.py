@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gnss_integrity_nodes.formats.fixes import read_fixes
-from gnss_integrity_nodes.formats.imu import read_imu
+from gnss_integrity_nodes.formats.tables.fixes import read_fixes
+from gnss_integrity_nodes.formats.tables.imu import read_imu
 from gnss_integrity_nodes.gnss.receiver import ImuSample, ReceiverFix
 from gnss_integrity_nodes.inertial.alignment import GnssVelocity
 from gnss_integrity_nodes.inertial.feed import ImuFeed

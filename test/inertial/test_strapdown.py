@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
-from gnss_integrity_nodes.formats.imu import read_imu
+from gnss_integrity_nodes.formats.tables.imu import read_imu
 from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic, rotation_enu_ecef, rotation_enu_ecef_at
 from gnss_integrity_nodes.gnss.receiver import ImuSample
 from gnss_integrity_nodes.gnss.time import GpsTime

@@ -15,7 +15,7 @@ from launch import LaunchDescription
 from launch.actions import IncludeLaunchDescription
 from launch_testing.actions import ReadyToTest
 
-from gnss_integrity_nodes.nodes import topics
+from gnss_integrity_nodes.nodes.runtime import topics
 
 NODES = os.environ["LAUNCH_NODES"].split()
 HAS_DATA = bool(os.environ["LAUNCH_HAS_DATA"])

@@ -17,7 +17,7 @@ pytest.importorskip("launch_ros", reason="the launch packages come with an insta
 
 
 def launch_test(name, nodes, has_data=True, **arguments):
-    from gnss_integrity_nodes.nodes.processes import PrivateGraph
+    from gnss_integrity_nodes.nodes.harness.processes import PrivateGraph
 
     command = [sys.executable, "-P", "-m", "launch_testing.launch_test", Path(__file__).with_name("chain_launch.py")]
     arguments |= {"namespace": "car", "method": "swfde-fgo"}

@@ -6,9 +6,9 @@ import pytest
 
 from gnss_integrity_nodes.cli.main import main
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
-from gnss_integrity_nodes.formats.drive import read_drive
+from gnss_integrity_nodes.formats.drive.stream import read_drive
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
-from gnss_integrity_nodes.nodes.processes import PrivateGraph
+from gnss_integrity_nodes.nodes.harness.processes import PrivateGraph
 from gnss_integrity_nodes.pipeline import solve
 from gnss_integrity_nodes.problems import Skipped
 

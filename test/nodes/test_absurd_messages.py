@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.integrity.monitor import Monitor
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
-from gnss_integrity_nodes.nodes.conversion import MessageError, from_message, to_message
+from gnss_integrity_nodes.nodes.runtime.conversion import MessageError, from_message, to_message
 from gnss_integrity_nodes.pipeline import excerpt, solve
 from gnss_integrity_nodes.solution import Bound, Estimate, Status, Use
 

@@ -12,9 +12,10 @@ from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.receiver import ReceiverFix
 from gnss_integrity_nodes.gnss.time import GpsTime
-from gnss_integrity_nodes.nodes import aiding, topics
-from gnss_integrity_nodes.nodes.conversion import stamp_of, to_message
-from gnss_integrity_nodes.nodes.source import SourceMessages
+from gnss_integrity_nodes.nodes.inputs import aiding
+from gnss_integrity_nodes.nodes.inputs.source import SourceMessages
+from gnss_integrity_nodes.nodes.runtime import topics
+from gnss_integrity_nodes.nodes.runtime.conversion import stamp_of, to_message
 
 NOW = GpsTime(2200, 100.0)
 HOST_NS = 5000 * 10**9  # what the host's clock reads at that time

@@ -9,9 +9,9 @@ import yaml
 from gnss_integrity.msg import ProtectionLevel
 from std_srvs.srv import SetBool, Trigger
 
-from gnss_integrity_nodes.nodes import topics
-from gnss_integrity_nodes.nodes.conversion import nanoseconds_of
-from gnss_integrity_nodes.nodes.markers import STATUS_COLOURS
+from gnss_integrity_nodes.nodes.outputs.markers import STATUS_COLOURS
+from gnss_integrity_nodes.nodes.runtime import topics
+from gnss_integrity_nodes.nodes.runtime.conversion import nanoseconds_of
 from gnss_integrity_nodes.solution import Status
 
 WIDE = {"horizontal_alert_limit_m": 1e4}

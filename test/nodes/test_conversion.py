@@ -10,18 +10,18 @@ from gnss_integrity import msg
 from rclpy.serialization import deserialize_message, serialize_message
 from rosbags.rosbag2 import Writer
 
-from gnss_integrity_nodes.formats.bags import kinds
-from gnss_integrity_nodes.formats.bags.definitions import blank, known_types
-from gnss_integrity_nodes.formats.bags.storage import open_bag
-from gnss_integrity_nodes.formats.messages import navigation_entries
+from gnss_integrity_nodes.formats.ros.bags import kinds
+from gnss_integrity_nodes.formats.ros.bags.definitions import blank, known_types
+from gnss_integrity_nodes.formats.ros.bags.storage import open_bag
+from gnss_integrity_nodes.formats.ros.messages import navigation_entries
 from gnss_integrity_nodes.gnss.aiding import ImuIncrements
 from gnss_integrity_nodes.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.receiver import ReceiverFix
 from gnss_integrity_nodes.gnss.time import GpsTime
-from gnss_integrity_nodes.nodes import topics
-from gnss_integrity_nodes.nodes.conversion import MessageError, from_message, to_message
-from gnss_integrity_nodes.nodes.source import SourceMessages
+from gnss_integrity_nodes.nodes.inputs.source import SourceMessages
+from gnss_integrity_nodes.nodes.runtime import topics
+from gnss_integrity_nodes.nodes.runtime.conversion import MessageError, from_message, to_message
 from gnss_integrity_nodes.problems import Skipped
 from gnss_integrity_nodes.solution import Bound, Estimate, Hypotheses, Mode, Protection, Status, Use
 

@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from gnss_integrity_nodes import __version__
-from gnss_integrity_nodes.nodes import topics
+from gnss_integrity_nodes.nodes.runtime import topics
 from gnss_integrity_nodes.settings.loading import load_settings
 
 ROOT = Path(__file__).parents[2]

@@ -9,9 +9,9 @@ import pytest
 from gnss_integrity import msg
 
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
-from gnss_integrity_nodes.nodes import topics
-from gnss_integrity_nodes.nodes.conversion import to_message
-from gnss_integrity_nodes.nodes.source import SourceMessages
+from gnss_integrity_nodes.nodes.inputs.source import SourceMessages
+from gnss_integrity_nodes.nodes.runtime import topics
+from gnss_integrity_nodes.nodes.runtime.conversion import to_message
 
 
 @pytest.fixture

@@ -16,9 +16,9 @@ from gnss_integrity_nodes.gnss.geodesy import rotation_enu_ecef_at
 from gnss_integrity_nodes.inertial.front_end import ImuFrontEnd
 from gnss_integrity_nodes.inertial.increments import joined
 from gnss_integrity_nodes.inertial.settings import InertialSettings
-from gnss_integrity_nodes.nodes import topics
-from gnss_integrity_nodes.nodes.conversion import from_message, nanoseconds_of, stamp_of, to_message, xyz
-from gnss_integrity_nodes.nodes.map_frame import MapFrame, fix_of
+from gnss_integrity_nodes.nodes.outputs.map_frame import MapFrame, fix_of
+from gnss_integrity_nodes.nodes.runtime import topics
+from gnss_integrity_nodes.nodes.runtime.conversion import from_message, nanoseconds_of, stamp_of, to_message, xyz
 from gnss_integrity_nodes.simulation.drive import SimulatedDrive
 from gnss_integrity_nodes.simulation.imu import ERROR_FREE, simulate_imu
 from gnss_integrity_nodes.simulation.settings import SimulationSettings

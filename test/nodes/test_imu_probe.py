@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from gnss_integrity_nodes.cli.main import main
-from gnss_integrity_nodes.nodes import imu_probe
+from gnss_integrity_nodes.nodes.harness import imu_probe
 
 LAUNCH_FILES = sorted((Path(__file__).parents[2] / "launch").glob("*.py"))
 

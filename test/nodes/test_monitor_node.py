@@ -10,8 +10,8 @@ import pytest
 from gnss_integrity import msg
 
 from gnss_integrity_nodes.gnss.time import GpsTime
-from gnss_integrity_nodes.nodes import topics
-from gnss_integrity_nodes.nodes.conversion import header_of, nanoseconds_of, to_message
+from gnss_integrity_nodes.nodes.runtime import topics
+from gnss_integrity_nodes.nodes.runtime.conversion import header_of, nanoseconds_of, to_message
 from gnss_integrity_nodes.solution import Status
 
 AVAILABLE = msg.ProtectionLevel.STATUS_AVAILABLE

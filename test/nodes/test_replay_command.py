@@ -9,7 +9,7 @@ import pytest
 
 from gnss_integrity_nodes.cli import replay, solve
 from gnss_integrity_nodes.cli.main import main
-from gnss_integrity_nodes.formats.truth import read_truth
+from gnss_integrity_nodes.formats.drive.truth import read_truth
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.problems import InputError, Skipped
 
@@ -82,7 +82,7 @@ def test_a_rate_beyond_the_estimator_keeps_a_row_for_each_epoch(drive, tmp_path,
 
 def test_a_node_that_fails_gives_one_line_and_keeps_earlier_results(drive, tmp_path, monkeypatch):
     (tmp_path / "solution.csv").write_text("earlier")
-    monkeypatch.setattr("gnss_integrity_nodes.nodes.collector.asdict", lambda _: {"method": "none", "rate": -1})
+    monkeypatch.setattr("gnss_integrity_nodes.nodes.harness.collector.asdict", lambda _: {"method": "none", "rate": -1})
     with pytest.raises(InputError, match=r"^method is 'none'; it must be one of"):
         run(replay, tmp_path, *drive.inputs)
     assert (tmp_path / "solution.csv").read_text() == "earlier"

@@ -6,7 +6,7 @@ import sys
 
 STUCK_NODE = """
 import threading
-from gnss_integrity_nodes.nodes import base
+from gnss_integrity_nodes.nodes.runtime import base
 
 class Stuck(base.Node):
     NAME = "stuck"

@@ -6,7 +6,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from gnss_integrity_nodes.gnss.time import GpsTime
-from gnss_integrity_nodes.nodes.vehicle import UNKNOWN_YAW_VARIANCE_RAD2, Vehicle
+from gnss_integrity_nodes.nodes.outputs.vehicle import UNKNOWN_YAW_VARIANCE_RAD2, Vehicle
 from gnss_integrity_nodes.solution import Estimate, Mode
 
 ARM_M = np.array([2.0, 0.5, 1.5])

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gnss_integrity_nodes.nodes.parameter_file import load_solver_settings
+from gnss_integrity_nodes.nodes.runtime.parameter_file import load_solver_settings
 from gnss_integrity_nodes.problems import InputError
 from gnss_integrity_nodes.settings.declaration import Settings, setting
 from gnss_integrity_nodes.settings.loading import load_settings, parse_assignments

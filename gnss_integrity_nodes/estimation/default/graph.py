@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gnss_integrity_nodes.arrays import Floats
-from gnss_integrity_nodes.estimation.default.factoring import triangle_of, whitening
+from gnss_integrity_nodes.estimation.common.factoring import triangle_of, whitening
+from gnss_integrity_nodes.estimation.common.window import Factor, Key, Slot, Window, linear_factor
 from gnss_integrity_nodes.estimation.default.rows import Kind, Rows
 from gnss_integrity_nodes.estimation.default.state import State, Transition
-from gnss_integrity_nodes.estimation.window import Factor, Key, Slot, Window, linear_factor
 from gnss_integrity_nodes.integrity.chi_square import chi_square_threshold
 
 _SMOOTHING_ROUNDS = 4

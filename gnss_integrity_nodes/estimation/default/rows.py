@@ -11,7 +11,7 @@ from enum import IntEnum
 import numpy as np
 
 from gnss_integrity_nodes.arrays import Floats, Ints, Table
-from gnss_integrity_nodes.estimation.default.factoring import whitening
+from gnss_integrity_nodes.estimation.common.factoring import whitening
 from gnss_integrity_nodes.estimation.default.state import POSITION
 
 _COLD_VARIANCE_M2 = 900.0  # a position less certain than this gets the slower schedule

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from gnss_integrity_nodes.arrays import Floats, unknown
+from gnss_integrity_nodes.estimation.common.solver import NOT_CAUSAL
 from gnss_integrity_nodes.estimation.default.graph import Node
 from gnss_integrity_nodes.estimation.default.state import CLOCK, DRIFT, POSITION, VELOCITY
-from gnss_integrity_nodes.estimation.solver import NOT_CAUSAL
 from gnss_integrity_nodes.gnss.geodesy import rotation_enu_ecef_at
 from gnss_integrity_nodes.solution import Bound, Estimate, Hypotheses, Mode, Use
 

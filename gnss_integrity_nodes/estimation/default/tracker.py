@@ -7,25 +7,25 @@ from dataclasses import replace
 import numpy as np
 
 from gnss_integrity_nodes.arrays import Bools, Floats
+from gnss_integrity_nodes.estimation.common.sky import Sky, above_masks, clock_groups, sky_from
+from gnss_integrity_nodes.estimation.common.solver import Inputs
 from gnss_integrity_nodes.estimation.default.calibration import Calibration
-from gnss_integrity_nodes.estimation.default.carrier import carrier_steps_m, remember_carriers
-from gnss_integrity_nodes.estimation.default.clock import Clock
-from gnss_integrity_nodes.estimation.default.consensus import excluded, heed_dissent, is_false_start, with_rival
-from gnss_integrity_nodes.estimation.default.error_model import ErrorModel, Errors
+from gnss_integrity_nodes.estimation.default.gnss.carrier import carrier_steps_m, remember_carriers
+from gnss_integrity_nodes.estimation.default.gnss.clock import Clock
+from gnss_integrity_nodes.estimation.default.gnss.consensus import excluded, heed_dissent, is_false_start, with_rival
+from gnss_integrity_nodes.estimation.default.gnss.error_model import ErrorModel, Errors
+from gnss_integrity_nodes.estimation.default.gnss.measurements import carrier_rows, code_rows, doppler_rows, two_bands
+from gnss_integrity_nodes.estimation.default.gnss.start import cold_start
+from gnss_integrity_nodes.estimation.default.gnss.tracks import Tracks
 from gnss_integrity_nodes.estimation.default.graph import Node, SwitchableGraph, smooth
-from gnss_integrity_nodes.estimation.default.inertial import Motion, trusted
-from gnss_integrity_nodes.estimation.default.measurements import carrier_rows, code_rows, doppler_rows, two_bands
+from gnss_integrity_nodes.estimation.default.hypotheses.subsets import Subsets
+from gnss_integrity_nodes.estimation.default.imu.motion import Motion, trusted
 from gnss_integrity_nodes.estimation.default.motion import manoeuvre_bias_enu_m
 from gnss_integrity_nodes.estimation.default.rows import Rows, solve_switches
-from gnss_integrity_nodes.estimation.default.rtk import Rtk
+from gnss_integrity_nodes.estimation.default.rtk.refinement import Rtk
 from gnss_integrity_nodes.estimation.default.smoothing import in_hindsight
-from gnss_integrity_nodes.estimation.default.start import cold_start
 from gnss_integrity_nodes.estimation.default.state import CLOCK, DRIFT, POSITION, VELOCITY, State, Transition
-from gnss_integrity_nodes.estimation.default.subsets import Subsets
-from gnss_integrity_nodes.estimation.default.tracks import Tracks
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
-from gnss_integrity_nodes.estimation.sky import Sky, above_masks, clock_groups, sky_from
-from gnss_integrity_nodes.estimation.solver import Inputs
 from gnss_integrity_nodes.gnss.geodesy import rotation_enu_ecef_at
 from gnss_integrity_nodes.gnss.ranges import RangeEpoch
 from gnss_integrity_nodes.gnss.time import GpsTime

@@ -13,8 +13,8 @@ from gnss_integrity_nodes.arrays import Bools, Floats
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.evaluation.history import History, Reference
 from gnss_integrity_nodes.evaluation.metrics import has_status, horizontal_error_m, judged, metrics, track_errors_m
-from gnss_integrity_nodes.formats.drive import read_drive
-from gnss_integrity_nodes.formats.truth import read_truth
+from gnss_integrity_nodes.formats.drive.stream import read_drive
+from gnss_integrity_nodes.formats.drive.truth import read_truth
 from gnss_integrity_nodes.gnss.time import TIME_TOLERANCE_S
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.pipeline import Record, solve

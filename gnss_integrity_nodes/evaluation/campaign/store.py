@@ -7,7 +7,7 @@ from pathlib import Path
 
 import gnss_integrity_nodes
 from gnss_integrity_nodes.evaluation.campaign.cases import Case, Outcome, Recorded
-from gnss_integrity_nodes.formats.output_folder import staged, strict_json
+from gnss_integrity_nodes.formats.results.output_folder import staged, strict_json
 
 CASE_FORMAT = 1
 

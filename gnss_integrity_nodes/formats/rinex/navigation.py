@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
+from gnss_integrity_nodes.formats.io.text import Progress, open_text
 from gnss_integrity_nodes.formats.rinex.header import (
     OTHER_SYSTEM_NAMES,
     Header,
@@ -11,7 +12,6 @@ from gnss_integrity_nodes.formats.rinex.header import (
     parse_time,
     read_sections,
 )
-from gnss_integrity_nodes.formats.text import Progress, open_text
 from gnss_integrity_nodes.gnss.broadcast import is_plausible
 from gnss_integrity_nodes.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, NavigationRecord
 from gnss_integrity_nodes.gnss.signals import SYSTEM_NAMES

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gnss_integrity_nodes.arrays import Bools, Floats, Ints, unknown
+from gnss_integrity_nodes.formats.io.text import Progress, open_text
 from gnss_integrity_nodes.formats.rinex.header import (
     OTHER_SYSTEM_NAMES,
     Header,
@@ -22,7 +23,6 @@ from gnss_integrity_nodes.formats.rinex.header import (
     read_sections,
 )
 from gnss_integrity_nodes.formats.rinex.layout import SYSTEMS, Layout
-from gnss_integrity_nodes.formats.text import Progress, open_text
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.problems import InputError, Skipped

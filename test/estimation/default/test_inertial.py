@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from gnss_integrity_nodes.estimation.default import inertial_state
-from gnss_integrity_nodes.estimation.default.inertial_factor import preintegrate
-from gnss_integrity_nodes.estimation.default.inertial_state import Body, Reading
+from gnss_integrity_nodes.estimation.default.imu import state as inertial_state
+from gnss_integrity_nodes.estimation.default.imu.factor import preintegrate
+from gnss_integrity_nodes.estimation.default.imu.state import Body, Reading
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
-from gnss_integrity_nodes.formats.drive import read_drive
-from gnss_integrity_nodes.formats.imu import interleave, read_imu
-from gnss_integrity_nodes.formats.truth import read_truth
+from gnss_integrity_nodes.formats.drive.stream import read_drive
+from gnss_integrity_nodes.formats.drive.truth import read_truth
+from gnss_integrity_nodes.formats.tables.imu import interleave, read_imu
 from gnss_integrity_nodes.gnss.geodesy import rotation_enu_ecef_at
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.inertial.front_end import ImuFrontEnd

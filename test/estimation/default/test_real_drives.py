@@ -5,9 +5,9 @@ import pytest
 
 from benchmarks.real_drives import DRIVES, score
 from gnss_integrity_nodes import pipeline
+from gnss_integrity_nodes.estimation.common.solver import NOT_CAUSAL
 from gnss_integrity_nodes.estimation.estimator import Estimator
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
-from gnss_integrity_nodes.estimation.solver import NOT_CAUSAL
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from gnss_integrity_nodes import pipeline
+from gnss_integrity_nodes.estimation.common.window import Window
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
-from gnss_integrity_nodes.estimation.window import Window
 from gnss_integrity_nodes.gnss.constants import SPEED_OF_LIGHT_MPS
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.integrity.settings import IntegritySettings

@@ -12,9 +12,9 @@ import pytest
 from benchmarks.rtk import CASES, records_of
 from gnss_integrity_nodes import pipeline
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
-from gnss_integrity_nodes.formats.base import with_base
-from gnss_integrity_nodes.formats.base_position import parse_base_position
-from gnss_integrity_nodes.formats.imu import interleave
+from gnss_integrity_nodes.formats.drive.base import with_base
+from gnss_integrity_nodes.formats.drive.base_position import parse_base_position
+from gnss_integrity_nodes.formats.tables.imu import interleave
 from gnss_integrity_nodes.gnss.aiding import BaseEpoch
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.integrity.settings import IntegritySettings

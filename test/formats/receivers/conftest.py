@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from gnss_integrity_nodes.formats.receiver_logs import decoder_for
+from gnss_integrity_nodes.formats.receivers.logs import decoder_for
 from gnss_integrity_nodes.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.time import GpsTime

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from gnss_integrity_nodes.cli.main import main
-from gnss_integrity_nodes.formats.drive import read_drive
-from gnss_integrity_nodes.formats.truth import read_truth
+from gnss_integrity_nodes.formats.drive.stream import read_drive
+from gnss_integrity_nodes.formats.drive.truth import read_truth
 from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.receiver import BasePosition, ReceiverFix, ReferencePose

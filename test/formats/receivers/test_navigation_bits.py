@@ -2,12 +2,12 @@ import math
 
 import pytest
 
-from gnss_integrity_nodes.formats.navigation_bits import records
-from gnss_integrity_nodes.formats.navigation_bits.assembler import Assembler
-from gnss_integrity_nodes.formats.navigation_bits.beidou import D1
-from gnss_integrity_nodes.formats.navigation_bits.bits import BitFields, Message, Page, crc24q
-from gnss_integrity_nodes.formats.navigation_bits.galileo import INAV
-from gnss_integrity_nodes.formats.navigation_bits.lnav import LNAV
+from gnss_integrity_nodes.formats.receivers.navigation_bits import records
+from gnss_integrity_nodes.formats.receivers.navigation_bits.assembler import Assembler
+from gnss_integrity_nodes.formats.receivers.navigation_bits.beidou import D1
+from gnss_integrity_nodes.formats.receivers.navigation_bits.bits import BitFields, Message, Page, crc24q
+from gnss_integrity_nodes.formats.receivers.navigation_bits.galileo import INAV
+from gnss_integrity_nodes.formats.receivers.navigation_bits.lnav import LNAV
 from gnss_integrity_nodes.gnss.time import GpsTime
 
 

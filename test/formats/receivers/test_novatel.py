@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from novatel_edie import oem
 
-from gnss_integrity_nodes.formats.commands import Reply
-from gnss_integrity_nodes.formats.novatel.configuration import setup_commands
-from gnss_integrity_nodes.formats.novatel.decoder import NovatelDecoder
+from gnss_integrity_nodes.formats.receivers.commands import Reply
+from gnss_integrity_nodes.formats.receivers.novatel.configuration import setup_commands
+from gnss_integrity_nodes.formats.receivers.novatel.decoder import NovatelDecoder
 from gnss_integrity_nodes.gnss.constants import SPEED_OF_LIGHT_MPS
 from gnss_integrity_nodes.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from pyrtcm import RTCMReader, crc2bytes
 
-from gnss_integrity_nodes.formats.rtcm.decoder import UNDATED, RtcmDecoder
+from gnss_integrity_nodes.formats.receivers.rtcm.decoder import UNDATED, RtcmDecoder
 from gnss_integrity_nodes.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.receiver import BasePosition

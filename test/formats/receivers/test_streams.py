@@ -10,13 +10,13 @@ from novatel_edie import calculate_crc
 from pyrtcm import crc2bytes
 from pyubx2 import calc_checksum
 
-from gnss_integrity_nodes.formats.framing import Framer
-from gnss_integrity_nodes.formats.novatel.decoder import NovatelDecoder
-from gnss_integrity_nodes.formats.novatel.logs import LOG_IDS
-from gnss_integrity_nodes.formats.receiver_logs import decoder_for
-from gnss_integrity_nodes.formats.rtcm.decoder import RtcmDecoder
-from gnss_integrity_nodes.formats.text import read_head
-from gnss_integrity_nodes.formats.ubx.decoder import UbxDecoder
+from gnss_integrity_nodes.formats.io.framing import Framer
+from gnss_integrity_nodes.formats.io.text import read_head
+from gnss_integrity_nodes.formats.receivers.logs import decoder_for
+from gnss_integrity_nodes.formats.receivers.novatel.decoder import NovatelDecoder
+from gnss_integrity_nodes.formats.receivers.novatel.logs import LOG_IDS
+from gnss_integrity_nodes.formats.receivers.rtcm.decoder import RtcmDecoder
+from gnss_integrity_nodes.formats.receivers.ubx.decoder import UbxDecoder
 
 SAMPLES = [
     (UbxDecoder, "ubx/COM18___9600_240925_072456.ubx"),

@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 from pyubx2 import GET, SET, UBX_PROTOCOL, UBXMessage, UBXReader, calc_checksum
 
-from gnss_integrity_nodes.formats.commands import ReceiverVersion, Reply
-from gnss_integrity_nodes.formats.navigation_bits.bits import remainder
+from gnss_integrity_nodes.formats.receivers.commands import ReceiverVersion, Reply
+from gnss_integrity_nodes.formats.receivers.navigation_bits.bits import remainder
+from gnss_integrity_nodes.formats.receivers.ubx.configuration import VERSION_POLL, setup_commands
+from gnss_integrity_nodes.formats.receivers.ubx.decoder import LEGACY_RAW, UbxDecoder
+from gnss_integrity_nodes.formats.receivers.ubx.raw import MEASUREMENT, RawDecoder
 from gnss_integrity_nodes.formats.rinex.navigation import read_navigation
 from gnss_integrity_nodes.formats.rinex.observations import read_observations
-from gnss_integrity_nodes.formats.ubx.configuration import VERSION_POLL, setup_commands
-from gnss_integrity_nodes.formats.ubx.decoder import LEGACY_RAW, UbxDecoder
-from gnss_integrity_nodes.formats.ubx.raw import MEASUREMENT, RawDecoder
 from gnss_integrity_nodes.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.receiver import ReceiverFix

@@ -11,13 +11,13 @@ from rcl_interfaces.msg import Log, ParameterEvent
 from rcl_interfaces.srv import GetParameters, ListParameters
 from sensor_msgs.msg import NavSatFix
 
-from gnss_integrity_nodes.formats.rtcm.decoder import RtcmDecoder
+from gnss_integrity_nodes.formats.receivers.rtcm.decoder import RtcmDecoder
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.receiver import BasePosition
-from gnss_integrity_nodes.nodes import topics
-from gnss_integrity_nodes.nodes.conversion import nanoseconds_of, stamp_of
-from gnss_integrity_nodes.nodes.source import SourceMessages
+from gnss_integrity_nodes.nodes.inputs.source import SourceMessages
+from gnss_integrity_nodes.nodes.runtime import topics
+from gnss_integrity_nodes.nodes.runtime.conversion import nanoseconds_of, stamp_of
 
 PARAMETER_EVENTS = topics.Topic("/parameter_events", ParameterEvent)
 ROSOUT = topics.Topic("/rosout", Log, latched=True)

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from gnss_integrity_nodes.formats.ubx.decoder import UbxDecoder
+from gnss_integrity_nodes.formats.receivers.ubx.decoder import UbxDecoder
 from gnss_integrity_nodes.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, NavigationRecord
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.links.ephemeris_cache import EphemerisCache

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from novatel_edie import oem
 
-from gnss_integrity_nodes.formats.novatel.decoder import NovatelDecoder
+from gnss_integrity_nodes.formats.receivers.novatel.decoder import NovatelDecoder
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
-from gnss_integrity_nodes.nodes import topics
-from gnss_integrity_nodes.nodes.conversion import from_message, nanoseconds_of
+from gnss_integrity_nodes.nodes.runtime import topics
+from gnss_integrity_nodes.nodes.runtime.conversion import from_message, nanoseconds_of
 
 
 def imu_at_rest(first, samples, every=1):

@@ -12,7 +12,7 @@ import pytest
 from pynmeagps import NMEAReader
 from pyrtcm import RTCMReader, crc2bytes
 
-from gnss_integrity_nodes.formats.rtcm.decoder import RtcmDecoder
+from gnss_integrity_nodes.formats.receivers.rtcm.decoder import RtcmDecoder
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.links import link as link_module

@@ -12,10 +12,10 @@ from gnss_integrity.msg import ProtectionLevel
 from pyubx2 import UBXReader
 
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
-from gnss_integrity_nodes.formats.drive import read_drive
+from gnss_integrity_nodes.formats.drive.stream import read_drive
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
-from gnss_integrity_nodes.nodes import topics
-from gnss_integrity_nodes.nodes.conversion import nanoseconds_of
+from gnss_integrity_nodes.nodes.runtime import topics
+from gnss_integrity_nodes.nodes.runtime.conversion import nanoseconds_of
 from gnss_integrity_nodes.pipeline import solve
 from gnss_integrity_nodes.problems import Skipped
 

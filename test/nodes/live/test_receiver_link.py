@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from gnss_integrity_nodes.formats.commands import Command, Reply
+from gnss_integrity_nodes.formats.receivers.commands import Command, Reply
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.links import link as link_module
 from gnss_integrity_nodes.links import makes

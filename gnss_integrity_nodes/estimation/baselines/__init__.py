@@ -1,0 +1,1 @@
+"""The methods of five papers, to compare the default one with."""

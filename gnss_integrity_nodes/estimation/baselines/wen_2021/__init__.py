@@ -1,0 +1,1 @@
+"""Wen, Meng and Hsu 2021: fault exclusion over a window."""

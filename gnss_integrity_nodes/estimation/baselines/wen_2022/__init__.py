@@ -1,0 +1,1 @@
+"""Wen, Zhang and Hsu 2022: graduated non-convexity."""

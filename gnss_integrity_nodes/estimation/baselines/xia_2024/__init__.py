@@ -1,0 +1,1 @@
+"""Xia, Wen and Hsu 2024: switchable factors under a chi-square test."""

@@ -1,0 +1,1 @@
+"""The RTK graph and filter of Zhang, Zhu and Zhang."""

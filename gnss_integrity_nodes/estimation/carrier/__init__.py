@@ -1,0 +1,1 @@
+"""Carrier phase against a base station: arcs, differences, and the search for integers."""

@@ -1,0 +1,1 @@
+"""The satellites' measurements and their errors."""

@@ -1,0 +1,1 @@
+"""The solutions that are free of each fault."""

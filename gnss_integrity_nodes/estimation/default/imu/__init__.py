@@ -1,0 +1,1 @@
+"""An IMU, and what a car adds to it."""

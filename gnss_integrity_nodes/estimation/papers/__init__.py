@@ -1,1 +1,0 @@
-"""The published methods, composed of a few shared parts."""

@@ -1,1 +1,0 @@
-"""Carrier-phase positioning against a base station."""

@@ -1,0 +1,1 @@
+"""Bytes in, lines and frames out."""

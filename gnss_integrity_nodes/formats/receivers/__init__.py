@@ -1,0 +1,1 @@
+"""Receivers' binary protocols, for files and streams alike."""

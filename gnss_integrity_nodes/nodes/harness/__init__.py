@@ -1,0 +1,1 @@
+"""Runs the nodes for the command line and the launch files."""

@@ -1,0 +1,1 @@
+"""Solutions as the messages that a stack and RViz take."""
