@@ -35,6 +35,7 @@ setup(
         "rosbags>=0.11",
         "scipy>=1.11",
         "tqdm>=4.66",
+        "typing_extensions>=4",
     ],
     extras_require={
         "dask": ["distributed"],

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from enum import IntEnum, StrEnum
+from enum import Enum, IntEnum
 
 import numpy as np
 
@@ -11,7 +11,14 @@ from gnss_integrity_nodes.arrays import Floats, Ints, Names, Table, unknown
 from gnss_integrity_nodes.gnss.time import GpsTime
 
 
-class Mode(StrEnum):
+class _Word(str, Enum):
+    """Prints as its value, like the `StrEnum` that Python 3.10 lacks."""
+
+    def __str__(self) -> str:
+        return str(self.value)
+
+
+class Mode(_Word):
     SINGLE = "single"
     DIFFERENTIAL = "differential"
     RTK_FLOAT = "rtk_float"
@@ -19,14 +26,14 @@ class Mode(StrEnum):
     DEAD_RECKONING = "dead_reckoning"
 
 
-class Status(StrEnum):
+class Status(_Word):
     NO_SOLUTION = "no_solution"
     UNAVAILABLE = "unavailable"  # the protection level is above the alert limit, or none can be computed
     ALARM = "alarm"  # a fault was detected and not excluded
     AVAILABLE = "available"
 
 
-class Bound(StrEnum):
+class Bound(_Word):
     """How the monitor is to compute an estimate's protection levels."""
 
     NONE = "none"

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
+from typing_extensions import Self
 
 from gnss_integrity_nodes.arrays import Floats, Ints, Names, unknown
 from gnss_integrity_nodes.solution import Signals, Use

@@ -1,10 +1,10 @@
 """What a receiver measured at one instant."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from typing_extensions import Self
 
 from gnss_integrity_nodes.arrays import Bools, Floats, Names, Table, unknown
 from gnss_integrity_nodes.gnss.time import GpsTime

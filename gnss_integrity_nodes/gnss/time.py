@@ -2,8 +2,9 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
-from typing import Self
+from datetime import datetime, timedelta, timezone
+
+from typing_extensions import Self
 
 SECONDS_PER_WEEK = 604_800
 BEIDOU_BEHIND_GPS_S = 14
@@ -16,7 +17,7 @@ _LEAP_MONTHS = (
     (1981, 7), (1982, 7), (1983, 7), (1985, 7), (1988, 1), (1990, 1), (1991, 1), (1992, 7), (1993, 7),
     (1994, 7), (1996, 1), (1997, 7), (1999, 1), (2006, 1), (2009, 1), (2012, 7), (2015, 7), (2017, 1),
 )  # fmt: skip
-_LEAP_UNIX_S = [int(datetime(year, month, 1, tzinfo=UTC).timestamp()) for year, month in _LEAP_MONTHS]
+_LEAP_UNIX_S = [int(datetime(year, month, 1, tzinfo=timezone.utc).timestamp()) for year, month in _LEAP_MONTHS]
 _LEAP_GPS_S = [unix_s - _GPS_EPOCH_UNIX_S + count for count, unix_s in enumerate(_LEAP_UNIX_S, 1)]
 
 

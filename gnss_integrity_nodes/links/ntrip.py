@@ -11,7 +11,7 @@ import socket
 import ssl
 import time
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import datetime, timezone
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
@@ -171,7 +171,7 @@ def read_password(file: str) -> str:
 
 def gga_sentence(place: RoverPlace) -> str:
     """Casters want a plausible fix, so its satellites and dilution are nominal. The height is ellipsoidal."""
-    utc = datetime.fromtimestamp(place.time.unix_ns() // 10**9, UTC)
+    utc = datetime.fromtimestamp(place.time.unix_ns() // 10**9, timezone.utc)
     position = {"lat": place.latitude_deg, "lon": place.longitude_deg, "alt": round(place.height_m, 1), "sep": 0.0}
     nominal = {"quality": 1, "numSV": 10, "HDOP": 1.0, "altUnit": "M", "sepUnit": "M", "diffAge": "", "diffStation": ""}
     return str(NMEAMessage("GP", "GGA", GET, time=utc.time(), **position, **nominal).serialize().decode().strip())

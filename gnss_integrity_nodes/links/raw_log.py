@@ -2,7 +2,7 @@
 
 import logging
 import os
-from datetime import UTC, datetime
+from datetime import datetime, timezone
 from itertools import count
 from pathlib import Path
 
@@ -17,7 +17,7 @@ class RawLog:
     def __init__(self, folder: str, name: str, suffix: str) -> None:
         self.trouble = ""
         place = Path(os.path.expanduser(folder))  # noqa: PTH111 (it does not raise)
-        stem = f"{name}-{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
+        stem = f"{name}-{datetime.now(timezone.utc):%Y%m%dT%H%M%SZ}"
         try:
             place.mkdir(parents=True, exist_ok=True)
             for number in count(1):

@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
+from typing_extensions import Self
 
 from gnss_integrity_nodes.arrays import Bools, Floats, Ints, Names, Table
 from gnss_integrity_nodes.estimation.carrier.arcs import NO_ARC, Arcs

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta, timezone
 from functools import reduce
 from html import escape
 
@@ -135,7 +135,7 @@ class NmeaWriter(SolutionWriter):
 def _utc(row: SolutionRow) -> datetime:
     """To NMEA's hundredth of a second."""
     centiseconds = (GpsTime(row.gps_week, row.gps_tow).unix_ns() + 5_000_000) // 10_000_000
-    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(milliseconds=10 * centiseconds)
+    return datetime(1970, 1, 1, tzinfo=timezone.utc) + timedelta(milliseconds=10 * centiseconds)
 
 
 def _degrees_minutes(angle_deg: float, digits: int, hemispheres: str) -> str:

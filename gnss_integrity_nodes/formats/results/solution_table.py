@@ -4,7 +4,9 @@ import csv
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple, Self, TextIO
+from typing import NamedTuple, TextIO
+
+from typing_extensions import Self
 
 from gnss_integrity_nodes.formats.results.output_folder import create_text
 from gnss_integrity_nodes.gnss.geodesy import geodetic_from_ecef

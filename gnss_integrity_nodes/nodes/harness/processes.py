@@ -11,13 +11,14 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, Self
+from typing import Any
 from uuid import uuid4
 
 import rclpy
 import yaml
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
+from typing_extensions import Self
 
 _DOMAINS = range(30, 100)  # their ports lie below Linux's ephemeral range
 _PR_SET_PDEATHSIG = 1
