@@ -6,7 +6,7 @@ import logging
 import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from itertools import count
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,27 +20,49 @@ _log = logging.getLogger(__name__)
 
 LARGEST_FILE_BYTES = 1_000_000
 _DEEPEST_NAMESPACE = 8
-_MOST_SECTIONS = 1000
+_NODE_BYTES = 10  # what a value counts for beside its text, when aliases are written out
 _ROS_PARAMETERS = "ros__parameters"
 _ROS_OWN_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides")
-_SOLVING_NODES = ("estimator", "integrity_monitor", "imu_mechanization")
+_WILDCARDS = ("*", "**")
+_PACKAGE = "gnss_integrity"
 _TRUTH_VALUES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """What a ROS parameter file may hold for this package."""
+
+    solving: Collection[str] = ()  # the nodes whose sections are read
+    others: Collection[str] = ()
+    parameters: Collection[str] = ()  # which only nodes have, and which are passed over
+
+
+_NO_NODES = Nodes()
+
+
+@dataclass(frozen=True)
+class _Section:
+    node: str  # without its namespace; a flat file's one section has none
+    line: int
+    entries: list[tuple["yaml.Node", "yaml.Node"]]
 
 
 def load_settings(
     path: Path | None,
     overrides: Mapping[str, object],
     groups: Sequence[type[Settings]],
-    node_only: Collection[str] = (),
+    nodes: Nodes = _NO_NODES,
 ) -> tuple[Any, ...]:
-    """One instance of each group: the defaults, then the file, then the overrides, which may be text.
-
-    A ROS parameter file may also have the `node_only` names, which are passed over.
-    """
+    """One instance of each group: the defaults, then the file, then the overrides, which may be text."""
     owners = {name: group for group in groups for name in group.declarations()}
-    values = _file_values(path, owners, node_only) if path else {}
+    values = _file_values(path, owners, nodes) if path else {}
     values |= {name: _checked(name, value, owners) for name, value in overrides.items()}
     return tuple(group(**{name: values[name] for name in group.declarations() if name in values}) for group in groups)
+
+
+def check_node_names(path: Path, groups: Sequence[type[Settings]], nodes: Nodes) -> None:
+    """Refuses a section that was meant for this package and names none of its nodes, as ROS would pass it over."""
+    _checked_sections(path, {name for group in groups for name in group.declarations()}, nodes)
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, str]:
@@ -106,17 +128,22 @@ def _scalar(name: str, value: object, kind: type) -> object:
     return kind(number)
 
 
-def _file_values(path: Path, owners: Mapping[str, type[Settings]], node_only: Collection[str]) -> dict[str, object]:
+def _file_values(path: Path, owners: Mapping[str, type[Settings]], nodes: Nodes) -> dict[str, object]:
     values: dict[str, object] = {}
     named: dict[str, object] = {}  # one run stands for all the solving nodes, so they have to agree
-    for section, entries in sorted(_sections(path, _parse(path), (), count()), key=lambda found: "*" not in found[0]):
-        seen = {} if "*" in section else named
-        for key, node in entries:
+    for section in sorted(_checked_sections(path, owners, nodes), key=lambda each: each.node not in _WILDCARDS):
+        is_wildcard = section.node in _WILDCARDS
+        seen = {} if is_wildcard else named
+        for key, node in section.entries:
             name, place = str(key.value).strip(), f"{path}, line {key.start_mark.line + 1}"
-            if section and name not in owners:
-                if name in node_only or name.startswith(_ROS_OWN_PARAMETERS):
+            if section.node in nodes.others:
+                if name in owners and name not in nodes.parameters:
+                    _log.warning("%s: %s is no parameter of %s; it is ignored", place, name, section.node)
+                continue
+            if section.node and name not in owners:
+                if name in nodes.parameters or name.startswith(_ROS_OWN_PARAMETERS):
                     continue
-                if "*" in section and not _is_misspelt(name, owners):  # it may be meant for any node at all
+                if is_wildcard and not _is_misspelt(name, owners):  # it may be meant for any node at all
                     _log.warning("%s: %s is no setting of the estimator or the monitor; it is ignored", place, name)
                     continue
             try:
@@ -127,6 +154,34 @@ def _file_values(path: Path, owners: Mapping[str, type[Settings]], node_only: Co
                 raise InputError(f"{place}: {name} is given twice, as {seen[name]} and as {value}")
         values |= seen
     return values
+
+
+def _checked_sections(path: Path, settings: Collection[str], nodes: Nodes) -> list[_Section]:
+    """All but those of other packages' nodes."""
+    known, sections = [*nodes.solving, *nodes.others], []
+    for section in _sections(path, _parse(path), (), 1):
+        if section.node in ("", *_WILDCARDS, *known):
+            sections.append(section)
+        elif name := _own_name(section, settings, nodes):
+            error = unknown_name("node", section.node, known)
+            raise InputError(f"{path}, line {section.line}: {name} would have no effect under the {error}")
+    return sections
+
+
+def _own_name(section: _Section, settings: Collection[str], nodes: Nodes) -> str | None:
+    """A name which shows that the section is meant for this package.
+
+    Other packages have a `method` or a `frame_id` too, so those count only under a key much like one of ours.
+    """
+    names = [str(key.value).strip() for key, _ in section.entries]
+    names = [name for name in names if not name.startswith(_ROS_OWN_PARAMETERS)]
+    telling = [name for name in settings if "_" in name]
+    found = [name for name in names if name in telling or difflib.get_close_matches(name, telling, 1, cutoff=0.95)]
+    key, ours = section.node.lower(), [_PACKAGE, *nodes.solving, *nodes.others]
+    if not found and (_PACKAGE in key or difflib.get_close_matches(key.removesuffix("_node"), ours, 1, cutoff=0.8)):
+        found = [name for name in names if name in settings or name in nodes.parameters]
+        found = found if 2 * len(found) > len(names) else []
+    return found[0] if found else None
 
 
 def _is_misspelt(name: str, known: Collection[str]) -> bool:
@@ -141,22 +196,18 @@ def _text_of(name: str, node: "yaml.Node") -> str | list[str]:
     raise InputError(f"{name} takes a value, not a section")
 
 
-def _sections(
-    path: Path, node: "yaml.Node | None", names: tuple[str, ...], visits: Iterator[int]
-) -> Iterator[tuple[str, list[tuple["yaml.Node", "yaml.Node"]]]]:
-    """The name and entries of each section that concerns the solution. A flat file's one section has no name."""
+def _sections(path: Path, node: "yaml.Node | None", names: tuple[str, ...], line: int) -> Iterator[_Section]:
     import yaml
 
     if node is None or node.value == "":
         return
-    if next(visits) > _MOST_SECTIONS:  # aliases can make a few lines stand for billions
-        raise InputError(f"{path}: over the limit of {_MOST_SECTIONS} sections")
     if not isinstance(node, yaml.MappingNode) or len(names) > _DEEPEST_NAMESPACE:
         raise InputError(f"{path}, line {node.start_mark.line + 1}: expected lines of the form `name: value`")
+    for key, _ in node.value:
+        if not isinstance(key, yaml.ScalarNode):
+            raise InputError(f"{path}, line {key.start_mark.line + 1}: expected a name before the colon")
     if names and names[-1] == _ROS_PARAMETERS:
-        node_name = "/".join(names[:-1]).rpartition("/")[2] or "*"
-        if "*" in node_name or node_name in _SOLVING_NODES:
-            yield node_name, node.value
+        yield _Section("/".join(names[:-1]).rstrip("/").rpartition("/")[2] or "*", line, node.value)
         return
     plain = [(key, value) for key, value in node.value if not isinstance(value, yaml.MappingNode)]
     if plain and names and plain[0][0].value != _ROS_PARAMETERS:
@@ -165,10 +216,11 @@ def _sections(
             f"settings stand at the top of the file, or under a node's {_ROS_PARAMETERS}"
         )
     if not names:
-        yield "", plain
+        yield _Section("", line, plain)
     for key, value in node.value:
         if isinstance(value, yaml.MappingNode):
-            yield from _sections(path, value, (*names, str(key.value)), visits)
+            named_at = line if key.value == _ROS_PARAMETERS else key.start_mark.line + 1
+            yield from _sections(path, value, (*names, str(key.value)), named_at)
 
 
 def _parse(path: Path) -> "yaml.Node | None":
@@ -189,7 +241,25 @@ def _parse(path: Path) -> "yaml.Node | None":
         raise InputError(f"{path}, line {line}: not valid YAML: {error.problem}") from None
     except (yaml.YAMLError, RecursionError):
         raise InputError(f"{path}: not a YAML settings file") from None
+    if root:
+        _check_aliases(path, root)
     return root
+
+
+def _check_aliases(path: Path, root: "yaml.Node") -> None:
+    """Aliases can make a few lines stand for billions, so the limit on the size holds with them written out."""
+    size_bytes, waiting = 0, [root]
+    while waiting:
+        value = waiting.pop().value
+        if isinstance(value, str):
+            size_bytes += len(value)
+        else:
+            size_bytes += _NODE_BYTES * len(value)
+            waiting += (node for item in value for node in (item if isinstance(item, tuple) else [item]))
+        if size_bytes > LARGEST_FILE_BYTES:
+            raise InputError(
+                f"{path}: with its aliases written out, it is over the limit of {LARGEST_FILE_BYTES} bytes"
+            )
 
 
 def _encoding(content: bytes) -> str:

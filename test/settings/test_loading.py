@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gnss_integrity_nodes.nodes.runtime.parameter_file import load_solver_settings
+from gnss_integrity_nodes.nodes.runtime.parameter_file import check_parameter_file, load_solver_settings
 from gnss_integrity_nodes.problems import InputError
 from gnss_integrity_nodes.settings.declaration import Settings, setting
-from gnss_integrity_nodes.settings.loading import load_settings, parse_assignments
+from gnss_integrity_nodes.settings.loading import Nodes, load_settings, parse_assignments
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,9 @@ EXPECTED = Example(1e-5, math.inf, 5, True, "no", (1.0, 2.0, -3.0))
 def load(folder, content, overrides=None):
     path = folder / "settings.yaml"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return load_settings(path, overrides or {}, [Example], node_only={"frame_id"})[0]
+    return load_settings(
+        path, overrides or {}, [Example], Nodes(["estimator", "imu_mechanization"], ["replay"], {"frame_id"})
+    )[0]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32", "latin-1"])
@@ -77,7 +79,8 @@ def test_the_shipped_parameter_files_load_without_a_warning(path, caplog):
         ("risk: [1, 2]", "one value"),
         ("risk=0.1", "line 1: expected lines of the form"),
         ("risk: [1\nhinge: true", "not valid YAML"),
-        ("a: &loop\n  b: *loop", "expected lines"),
+        ("a: &loop\n  b: *loop", "aliases"),
+        ("? [a, b]\n: 1", "line 1: expected a name"),
         pytest.param("a: " + "[" * 2000, "YAML", id="deep"),
     ],
 )
@@ -114,5 +117,65 @@ def test_the_mechanizations_section_counts_and_must_agree_with_the_estimators(tm
 
 def test_aliases_that_stand_for_billions_of_sections_are_refused(tmp_path):
     levels = (f"a{n}: &a{n} {{{', '.join(f'k{k}: *a{n - 1}' for k in range(50))}}}\n" for n in range(1, 7))
-    with pytest.raises(InputError, match="over the limit of 1000 sections"):
+    with pytest.raises(InputError, match="aliases written out"):
         load(tmp_path, "a0: &a0 {}\n" + "".join(levels))
+
+
+@pytest.mark.parametrize("layout", ["? [{}]\n: 1", "risk: [{}]", "other:\n  ros__parameters:\n    a: [{}]"])
+def test_nested_aliases_are_refused_wherever_they_stand(tmp_path, layout):
+    levels = (f"&a{n} [{', '.join([f'*a{n - 1}' if n else 'x'] * 9)}]" for n in range(12))
+    with pytest.raises(InputError, match="aliases written out"):
+        load(tmp_path, layout.format(", ".join(levels)))
+
+
+def parameter_file(folder, key, *lines):
+    path = folder / "vehicle.yaml"
+    path.write_text(f"# a car\n{key}:\n  ros__parameters:\n" + "".join(f"    {line}\n" for line in lines))
+    return path
+
+
+@pytest.mark.parametrize("read", [check_parameter_file, lambda path: load_solver_settings(path, {})])
+@pytest.mark.parametrize(
+    ("key", "line", "words"),
+    [
+        ("integrity_moniter", "horizontal_alert_limit_m: 5", "'integrity_moniter'; did you mean integrity_monitor"),
+        ("/**/monitor", "horizontal_alert_limit_m: 5", "'monitor'"),
+        ("gnss_integrity", "method: spp", "'gnss_integrity'"),
+        ("/car/Estimator", "method: spp", "did you mean estimator"),
+        ("estimator_node", "systems: GE", "did you mean estimator"),
+        ("integrity_*", "integrity_risk: 1e-7", "'integrity_\\*'"),
+        ("ublox_drivr", "source: /dev/ttyACM1", "did you mean ublox_driver"),
+    ],
+)
+def test_a_key_that_names_no_node_is_refused_by_name(tmp_path, read, key, line, words):
+    with pytest.raises(InputError, match=f"line 2: {line.partition(':')[0]} would have no effect .*{words}"):
+        read(parameter_file(tmp_path, key, line))
+
+
+@pytest.mark.parametrize(
+    "section",
+    [
+        ("ekf_filter_node", "publish_tf: true", "map_frame: map", "odom_frame: odom"),
+        ("state_estimator", "method: ukf"),
+        ("novatel_oem7_driver", "frame_id: gps", "oem7_if: tty", "oem7_tty_baud: 9600"),
+        ("controller_server", "FollowPath:", "  plugin: dwb"),
+    ],
+)
+def test_other_packages_nodes_may_share_the_file(tmp_path, caplog, section):
+    path = parameter_file(tmp_path, *section)
+    path.write_text(path.read_text() + "integrity_monitor:\n  ros__parameters:\n    horizontal_alert_limit_m: 5\n")
+    check_parameter_file(path)
+    assert load_solver_settings(path, {})[1].horizontal_alert_limit_m == 5
+    assert not caplog.records
+
+
+def test_a_node_may_have_been_renamed(tmp_path):
+    path = parameter_file(tmp_path, "front_monitor", "horizontal_alert_limit_m: 5")
+    check_parameter_file(path, renamed=["front_monitor"])
+    with pytest.raises(InputError, match="front_monitor"):
+        check_parameter_file(path)
+
+
+def test_a_setting_under_the_wrong_node_is_warned_of(tmp_path, caplog):
+    load_solver_settings(parameter_file(tmp_path, "visualizer", "horizontal_alert_limit_m: 5"), {})
+    assert "line 4: horizontal_alert_limit_m is no parameter of visualizer" in caplog.text
