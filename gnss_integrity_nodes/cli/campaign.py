@@ -13,7 +13,7 @@ from typing import Any
 
 from gnss_integrity_nodes.cli import options
 from gnss_integrity_nodes.cli.terminal import print_table, with_progress
-from gnss_integrity_nodes.evaluation.campaign.cases import Case, Outcome, Recorded, drawn_faults
+from gnss_integrity_nodes.evaluation.campaign.cases import Case, Outcome, Recorded
 from gnss_integrity_nodes.evaluation.campaign.pooling import CONFIDENCE, RATE_LABELS, pool
 from gnss_integrity_nodes.evaluation.campaign.store import Store
 from gnss_integrity_nodes.evaluation.campaign.workers import run_locally, run_on_cluster
@@ -22,6 +22,7 @@ from gnss_integrity_nodes.formats.results.output_folder import staged, write_sum
 from gnss_integrity_nodes.formats.results.solution_table import write_records
 from gnss_integrity_nodes.problems import InputError
 from gnss_integrity_nodes.simulation.faults import parse_fault
+from gnss_integrity_nodes.simulation.faults.drawn import drawn_faults
 from gnss_integrity_nodes.simulation.settings import SimulationSettings
 
 HELP = "Run many recorded or simulated drives, and pool their integrity figures."

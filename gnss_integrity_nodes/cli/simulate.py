@@ -2,10 +2,13 @@
 
 import argparse
 import shlex
+from contextlib import nullcontext
 
 from gnss_integrity_nodes.cli import options
+from gnss_integrity_nodes.formats.drive.base import with_base
 from gnss_integrity_nodes.formats.results.output_folder import staged
 from gnss_integrity_nodes.simulation import files
+from gnss_integrity_nodes.simulation.base import SimulatedBase
 from gnss_integrity_nodes.simulation.drive import SimulatedDrive
 from gnss_integrity_nodes.simulation.faults import Injector, parse_fault
 
@@ -26,13 +29,11 @@ def run(arguments: argparse.Namespace) -> int:
     drive = SimulatedDrive(options.chosen_simulation(vars(arguments)), arguments.seed)
     injector = Injector([parse_fault(text) for text in arguments.inject], arguments.seed)
     out = arguments.out
-    with staged(out) as scratch:
-        files.write_drive(scratch, drive, injector.apply(drive), [f"injected {text}" for text in arguments.inject])
+    records = injector.apply(with_base(drive, SimulatedBase(drive) if arguments.base else ()))
+    with staged(out) as scratch, staged(out / _BASE_FOLDER) if arguments.base else nullcontext() as base_scratch:
+        files.write_drive(scratch, drive, records, [f"injected {text}" for text in arguments.inject], base_scratch)
         if arguments.imu:
             files.write_imu(scratch, drive)
-        if arguments.base:
-            with staged(out / _BASE_FOLDER) as base_scratch:
-                files.write_base(base_scratch, drive)
     words = [out / files.OBSERVATION_NAME, out / files.NAVIGATION_NAME, "--truth", out / files.TRUTH_NAME]
     words += ["--imu", out / files.IMU_NAME] * arguments.imu
     words += ["--base", out / _BASE_FOLDER / files.BASE_NAME] * arguments.base

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 
@@ -10,10 +11,10 @@ import numpy as np
 from gnss_integrity_nodes.formats.drive.inputs import SIMULATED
 from gnss_integrity_nodes.formats.results.output_folder import create_text
 from gnss_integrity_nodes.formats.rinex.writer import ObservationWriter, write_navigation
+from gnss_integrity_nodes.gnss.aiding import BaseEpoch
 from gnss_integrity_nodes.gnss.ephemeris import Ephemeris, Klobuchar, NavigationRecord
 from gnss_integrity_nodes.gnss.geodesy import geodetic_from_ecef
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
-from gnss_integrity_nodes.simulation.base import SimulatedBase
 from gnss_integrity_nodes.simulation.drive import SimulatedDrive
 from gnss_integrity_nodes.simulation.imu import ERROR_FREE, MEMS, simulate_imu, simulate_wheel_speed
 from gnss_integrity_nodes.simulation.space import SIGNALS
@@ -25,22 +26,36 @@ IMU_NAME, BASE_NAME = "imu.csv", "base.obs"
 def write_drive(
     folder: Path,
     drive: SimulatedDrive,
-    records: Iterable[NavigationRecord | ObservationEpoch],
+    records: Iterable[NavigationRecord | ObservationEpoch | BaseEpoch],
     notes: Iterable[str] = (),
+    base_folder: Path | None = None,
 ) -> None:
-    """`records` are the drive's own, perhaps with faults, which `notes` then name."""
+    """`records` are the drive's own, perhaps with faults, which `notes` then name. A base's go to `base_folder`."""
     settings = drive.settings
     comments = [*_comments(drive), *notes]
     signals = {system: names[: settings.frequencies] for system, names in SIGNALS.items() if system in settings.systems}
     ephemerides: list[Ephemeris] = []
     ionosphere: list[Klobuchar] = []
-    with create_text(folder / OBSERVATION_NAME) as file:
-        writer = ObservationWriter(
-            file, signals, drive.space.glonass_channels, drive.start, 1 / settings.rate_hz, "SIMULATED", comments
-        )
+    channels, writer, base_writer = drive.space.glonass_channels, None, None
+    with create_text(folder / OBSERVATION_NAME) as file, ExitStack() as stack:
         for record in records:
             if isinstance(record, ObservationEpoch):
+                writer = writer or ObservationWriter(
+                    file, signals, channels, record.time, 1 / settings.rate_hz, "SIMULATED", comments
+                )
                 writer.add(record)
+            elif isinstance(record, BaseEpoch):
+                base_writer = base_writer or ObservationWriter(
+                    stack.enter_context(create_text((base_folder or folder) / BASE_NAME)),
+                    {system: SIGNALS[system] for system in signals},
+                    channels,
+                    record.observations.time,
+                    1.0,
+                    "SIMULATED BASE",
+                    comments,
+                    record.position_ecef_m.tolist(),
+                )
+                base_writer.add(record.observations)
             elif isinstance(record, Klobuchar):
                 ionosphere.append(record)
             else:
@@ -65,18 +80,6 @@ def write_imu(folder: Path, drive: SimulatedDrive) -> None:
             if speed and speed.time - sample.time < 1e-6:
                 speed_text, speed = f"{speed.forward_mps:.4f}", next(speeds, None)
             file.write(f"{sample.time.week},{sample.time.tow_s:.6f},{','.join(readings)},{speed_text}\n")
-
-
-def write_base(folder: Path, drive: SimulatedDrive) -> None:
-    """With its true position in the header."""
-    base, channels = SimulatedBase(drive), drive.space.glonass_channels
-    signals = {system: names for system, names in SIGNALS.items() if system in drive.settings.systems}
-    with create_text(folder / BASE_NAME) as file:
-        writer = ObservationWriter(
-            file, signals, channels, drive.start, 1.0, "SIMULATED BASE", _comments(drive), base.position_ecef_m.tolist()
-        )
-        for epoch in base:
-            writer.add(epoch.observations)
 
 
 def _comments(drive: SimulatedDrive) -> list[str]:

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
-from gnss_integrity_nodes.evaluation.campaign.cases import drawn_faults
 from gnss_integrity_nodes.evaluation.campaign.pooling import clopper_pearson, pooled_rate
 from gnss_integrity_nodes.simulation.faults import FAULTS, parse_fault
+from gnss_integrity_nodes.simulation.faults.drawn import drawn_faults
 
 
 def drives(events, rate_hz=1):

@@ -20,7 +20,7 @@ from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.pipeline import Record, solve
 from gnss_integrity_nodes.problems import InputError, Skipped
 from gnss_integrity_nodes.simulation.drive import SimulatedDrive
-from gnss_integrity_nodes.simulation.faults import Injector, Outage, Slip, parse_fault
+from gnss_integrity_nodes.simulation.faults import Injector, RangeFault, parse_fault
 from gnss_integrity_nodes.simulation.settings import SimulationSettings
 from gnss_integrity_nodes.solution import Solution, Status
 
@@ -42,31 +42,6 @@ class Case:
     estimator_settings: EstimatorSettings
     integrity_settings: IntegritySettings
     version: str = __version__
-
-
-def drawn_faults(seed: int, duration_s: float, systems: str) -> tuple[str, ...]:
-    """None for a quarter of the seeds, and otherwise one or two, from barely visible to gross."""
-    random = np.random.default_rng([seed, 0xFA17])
-
-    def between(low: float, high: float) -> str:
-        return f"{math.exp(random.uniform(math.log(low), math.log(high))):.3f}"
-
-    def fault() -> str:
-        count, sign = random.integers(1, 4), random.choice(["", "-"])
-        kinds = (
-            f"step:satellites={count},size_m={sign}{between(5, 300)}",
-            f"noise:satellites={count},mean_m={between(5, 60)}",
-            f"ramp:satellites={count},rate_mps={sign}{between(0.05, 3)}",
-            f"reflection:satellites={count + random.integers(3)},size_m={between(10, 120)}",
-            f"constellation:satellites={random.choice(list(systems))},sigma_m={between(5, 100)}",
-            f"slip:satellites={count},cycles={random.integers(1, 50)}",
-            "outage:satellites=all",
-        )
-        kind = kinds[random.integers(len(kinds))]
-        length_s = between(3, 40) if kind.startswith("outage") else between(20, 300)
-        return f"{kind},start_s={round(duration_s * random.uniform(0.1, 0.7))},duration_s={length_s}"
-
-    return tuple(fault() for _ in range(random.choice([0, 1, 1, 2])))
 
 
 def run_case(case: Case) -> Outcome:
@@ -92,9 +67,7 @@ def _measure(case: Case) -> Outcome:
             detected_after_s.setdefault(index, max(history.elapsed_s - injector.faults[index].start_s, 0.0))
     history.require_overlap(case.name)
     range_faults = [
-        index
-        for index, fault in enumerate(injector.faults)
-        if injector.struck[index] and not isinstance(fault, Outage | Slip)
+        index for index, fault in enumerate(injector.faults) if injector.struck[index] and isinstance(fault, RangeFault)
     ]
     return {
         "metrics": metrics(history),
