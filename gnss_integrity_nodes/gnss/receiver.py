@@ -9,6 +9,9 @@ from gnss_integrity_nodes.gnss.time import GpsTime
 
 FixMode: TypeAlias = Literal["none", "single", "differential", "rtk_float", "rtk_fixed", "dead_reckoning"]
 InsStatus: TypeAlias = Literal["good", "aligned", "high_variance", "free"]
+JammingState: TypeAlias = Literal["unknown", "none", "warning", "critical"]
+SpoofingState: TypeAlias = Literal["unknown", "none", "indicated", "affirmed"]
+AntennaState: TypeAlias = Literal["unknown", "ok", "open", "short", "unpowered"]
 
 UNKNOWN_VECTOR: Vector = (math.nan, math.nan, math.nan)
 
@@ -25,6 +28,31 @@ class ReceiverFix:
     sigma_enu_m: Vector = UNKNOWN_VECTOR
     velocity_enu_mps: Vector = UNKNOWN_VECTOR
     satellites: int = 0
+
+
+@dataclass(frozen=True)
+class ReceiverAlarms:
+    """The latest state of the receiver's own monitors. One that it lacks, or has switched off, is `unknown`."""
+
+    jamming: JammingState = "unknown"
+    spoofing: SpoofingState = "unknown"
+    antenna: AntennaState = "unknown"
+
+    @property
+    def is_spoofed(self) -> bool:
+        return self.spoofing in ("indicated", "affirmed")
+
+    def complaint(self) -> str:
+        """Empty when nothing is raised."""
+        raised = {
+            "spoofing": self.is_spoofed,
+            "jamming": self.jamming in ("warning", "critical"),
+            "a short circuit at its antenna": self.antenna == "short",
+            "that no antenna is connected": self.antenna == "open",
+            "that its antenna has no power": self.antenna == "unpowered",
+        }
+        words = " and ".join(text for text, is_raised in raised.items() if is_raised)
+        return words and f"the receiver reports {words}"
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Protocol
 
@@ -13,7 +13,7 @@ from gnss_integrity_nodes.formats.receivers.commands import ReceiverVersion, Rep
 from gnss_integrity_nodes.formats.receivers.decoder import Decoder, Record
 from gnss_integrity_nodes.formats.receivers.logs import decoder_for, read_records
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
-from gnss_integrity_nodes.gnss.receiver import ImuSample, ReceiverFix, ReferencePose
+from gnss_integrity_nodes.gnss.receiver import ImuSample, ReceiverAlarms, ReceiverFix, ReferencePose
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.links.dialogue import Dialogue, Script
 from gnss_integrity_nodes.links.link import Condition, Worker
@@ -53,6 +53,7 @@ class Receiver:
         self._patience_s = patience_s
         self._write: Callable[[bytes], None] = lambda data: None
         self._version: ReceiverVersion | None = None
+        self._alarms = ReceiverAlarms()
         self._signals = self.epochs = 0
         self._skipped: Counter[tuple[str, str]] = Counter()
         self._skipped_s: dict[str, float] = {}  # when each kind was last counted
@@ -61,7 +62,7 @@ class Receiver:
         self._had_raw = False  # since the set-up began
 
     def opened(self, port: Port) -> None:
-        self._write = port.write
+        self._write, self._alarms = port.write, ReceiverAlarms()
         self._began_s = self._busy_s = time.monotonic()
         self._frame_s = self._raw_s = -math.inf
         self._set_up()
@@ -86,6 +87,8 @@ class Receiver:
             self._frame_s = now_s
             if isinstance(record, ReceiverVersion):
                 self._version = record
+            elif isinstance(record, ReceiverAlarms):
+                self._alarms = record
             if not isinstance(record, Reply | ReceiverVersion):
                 self._sink.deliver(record)
             elif self._dialogue:
@@ -106,11 +109,14 @@ class Receiver:
             values |= {"model": self._version.model, "firmware": self._version.firmware}
         if self._dialogue and self._dialogue.warnings:
             values["set_up"] = "; ".join(self._dialogue.warnings)
+        values |= asdict(self._alarms)
         values |= {f"skipped {kind}": count for (_, kind), count in self._skipped.items()}
         now_s = time.monotonic()
         if now_s - max(self._raw_s, self._began_s) > self._patience_s:
             return Condition("error", self._why_no_measurements(now_s), values)
-        if warning := self._warning(now_s):
+        if self._alarms.is_spoofed:
+            return Condition("error", self._alarms.complaint(), values)
+        if warning := self._alarms.complaint() or self._warning(now_s):
             return Condition("warn", warning, values)
         return Condition("ok", "receiving", values)
 

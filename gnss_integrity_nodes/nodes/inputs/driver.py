@@ -13,7 +13,7 @@ from gnss_integrity_nodes.formats.receivers.decoder import Record
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
-from gnss_integrity_nodes.gnss.receiver import ReceiverFix, ReferencePose
+from gnss_integrity_nodes.gnss.receiver import ReceiverAlarms, ReceiverFix, ReferencePose
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.links.clock import StampClock
 from gnss_integrity_nodes.links.ephemeris_cache import EphemerisCache
@@ -24,7 +24,7 @@ from gnss_integrity_nodes.links.settings import DriverSettings, LinkSettings
 from gnss_integrity_nodes.nodes.inputs.source import SourcePublisher
 from gnss_integrity_nodes.nodes.outputs.map_frame import fix_of
 from gnss_integrity_nodes.nodes.runtime import topics
-from gnss_integrity_nodes.nodes.runtime.conversion import stamp_of
+from gnss_integrity_nodes.nodes.runtime.conversion import stamp_of, to_message
 from gnss_integrity_nodes.nodes.runtime.linked import LinkedNode
 from gnss_integrity_nodes.nodes.runtime.settings import SourceSettings
 from gnss_integrity_nodes.problems import InputError
@@ -50,6 +50,7 @@ class DriverNode(LinkedNode):
         self.frame_id = self.settings(SourceSettings).frame_id
         self._source = SourcePublisher(self, self.frame_id)
         self._fixes = self.publisher(topics.RECEIVER_FIX)
+        self._alarms = self.publisher(topics.RECEIVER_ALARMS)
         self._stamps = StampClock(self._now_ns)
         self._epoch_time: GpsTime | None = None
         self._cache = None
@@ -104,6 +105,9 @@ class DriverNode(LinkedNode):
             if record.mode in _WITH_A_BASE and fix.status.status == NavSatStatus.STATUS_FIX:
                 fix.status.status = NavSatStatus.STATUS_GBAS_FIX
             self._fixes.publish(fix)
+        elif isinstance(record, ReceiverAlarms):
+            message = topics.RECEIVER_ALARMS.message(header=self.header(None, self.frame_id))
+            self._alarms.publish(to_message(record, message))
 
     def interrupted(self) -> None:
         self._stamps.restart()

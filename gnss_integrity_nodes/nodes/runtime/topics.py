@@ -5,7 +5,15 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped, TwistStamped, TwistWithCovarianceStamped
-from gnss_integrity.msg import Ephemerides, Estimate, ImuIncrements, Observations, ProtectionLevel, ReceiverSolution
+from gnss_integrity.msg import (
+    Ephemerides,
+    Estimate,
+    ImuIncrements,
+    Observations,
+    ProtectionLevel,
+    ReceiverAlarms,
+    ReceiverSolution,
+)
 from nav_msgs.msg import Odometry, Path
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
@@ -38,6 +46,7 @@ OBSERVATIONS = Topic("gnss/observations", Observations)
 EPHEMERIDES = Topic("gnss/ephemerides", Ephemerides, depth=1, latched=True)
 BASE_OBSERVATIONS = Topic("gnss/base_observations", Observations)
 RECEIVER_FIX = Topic("gnss/receiver_fix", NavSatFix)
+RECEIVER_ALARMS = Topic("gnss/receiver_alarms", ReceiverAlarms)
 IMU = Topic("imu/data_raw", Imu, depth=400)
 IMU_INCREMENTS = Topic("imu/increments", ImuIncrements, depth=400)
 RECEIVER_SOLUTION = Topic("gnss/receiver_solution", ReceiverSolution)

@@ -6,7 +6,7 @@ from gnss_integrity_nodes.formats.io.framing import NMEA
 from gnss_integrity_nodes.formats.receivers.commands import Reply
 from gnss_integrity_nodes.formats.receivers.decoder import Decoder, Record
 from gnss_integrity_nodes.formats.receivers.navigation_bits.assembler import Assembler
-from gnss_integrity_nodes.formats.receivers.novatel import navigation, positions
+from gnss_integrity_nodes.formats.receivers.novatel import navigation, positions, status
 from gnss_integrity_nodes.formats.receivers.novatel.imu import IMU_LOGS, ImuDecoder
 from gnss_integrity_nodes.formats.receivers.novatel.logs import LOG_FRAMINGS, REPLY_FRAMING, Log, read_log
 from gnss_integrity_nodes.formats.receivers.novatel.ranges import RANGE_LOGS, RangeDecoder
@@ -16,7 +16,7 @@ from gnss_integrity_nodes.problems import Skipped
 
 
 class NovatelDecoder(Decoder):
-    """Gives observation epochs, navigation records, fixes, reference poses, IMU samples and replies.
+    """Gives observation epochs, navigation records, fixes, alarms, reference poses, IMU samples and replies.
 
     `imu_type` is NovAtel's name of the IMU, such as `KVH_COTS`. Only RAWIMU and RAWIMUS need it, and only in a stream
     that has no INSCONFIG.
@@ -45,7 +45,8 @@ class NovatelDecoder(Decoder):
         if log.is_second_antenna:
             return self._unsupported("logs of the second antenna")
         if log.name in RANGE_LOGS:
-            return self._epoch(log)
+            epochs = self._epoch(log)
+            return (status.alarms(log.status), *epochs) if epochs and log.status is not None else epochs
         if log.name in IMU_LOGS:
             return self._imu.samples(log)
         if log.name in positions.POSE_LOGS:

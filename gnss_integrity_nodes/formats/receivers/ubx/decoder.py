@@ -12,6 +12,7 @@ from gnss_integrity_nodes.formats.io.framing import NMEA, Framing
 from gnss_integrity_nodes.formats.receivers.commands import ReceiverVersion, Reply
 from gnss_integrity_nodes.formats.receivers.decoder import Decoder, Record
 from gnss_integrity_nodes.formats.receivers.tracking import checked_time
+from gnss_integrity_nodes.formats.receivers.ubx.alarms import ALARM_MESSAGES, AlarmDecoder
 from gnss_integrity_nodes.formats.receivers.ubx.raw import MEASUREMENT, RawDecoder
 from gnss_integrity_nodes.gnss.receiver import FixMode, ReceiverFix
 from gnss_integrity_nodes.gnss.time import GpsTime
@@ -37,7 +38,7 @@ def _size(buffer: bytes, start: int) -> int:
 
 
 class UbxDecoder(Decoder):
-    """Gives observation epochs, navigation records, the receiver's fixes, replies and its version."""
+    """Gives observation epochs, navigation records, the receiver's fixes and alarms, replies and its version."""
 
     _FRAMINGS = (Framing(b"\xb5", rb"\x62....", _size, _is_sound, 8 + 16 + 255 * MEASUREMENT.itemsize),)
     _FOREIGN_FRAMINGS = (NMEA,)
@@ -45,6 +46,7 @@ class UbxDecoder(Decoder):
     def __init__(self, source: str = "receiver", skipped: Skipped | None = None) -> None:
         super().__init__(source, skipped)
         self._raw = RawDecoder(source, self.skipped)
+        self._alarms = AlarmDecoder()
 
     def _decode(self, frame: bytes) -> Sequence[Record]:
         if frame[0] != 0xB5:
@@ -65,6 +67,8 @@ class UbxDecoder(Decoder):
             if fix.time is not None:
                 self._raw.set_time(fix.time)
             return (fix,)
+        if kind in ALARM_MESSAGES and payload:
+            return (self._alarms.alarms(kind, payload),)
         if kind in (_ACK, _NAK):
             return (Reply(kind == _ACK, payload[:2]),)
         if kind == _MON_VER and payload:
