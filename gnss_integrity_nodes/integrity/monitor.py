@@ -1,6 +1,7 @@
 """Turns an estimate into protection levels and a status. It needs nothing but the estimates."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,15 +31,16 @@ class Monitor:
             levels, status, reason = Levels(), Status.NO_SOLUTION, "the estimate's position or covariance is impossible"
         else:
             levels = self._levels(estimate)
+            if math.isnan(self._yaw_enu_rad):  # with no track yet, only the horizontal level holds for each direction
+                levels = replace(levels, along_track_m=levels.horizontal_m, cross_track_m=levels.horizontal_m)
             status, reason = self._status(levels)
-        on_track = math.isfinite(self._yaw_enu_rad)  # until then only the horizontal level holds for each direction
         return Protection(
             estimate.time,
             status,
             levels.horizontal_m,
             levels.vertical_m,
-            levels.along_track_m if on_track else levels.horizontal_m,
-            levels.cross_track_m if on_track else levels.horizontal_m,
+            levels.along_track_m,
+            levels.cross_track_m,
             self._yaw_enu_rad,
             self._settings.horizontal_alert_limit_m,
             self._settings.vertical_alert_limit_m,
@@ -79,10 +81,8 @@ class Monitor:
             return Status.ALARM, "a fault was detected and not excluded"
         if not (levels.test_statistic >= 0 and 0 < levels.horizontal_m < math.inf and levels.vertical_m > 0):
             return Status.UNAVAILABLE, levels.reason or "no protection level can be computed"
-        if levels.horizontal_m > self._settings.horizontal_alert_limit_m:
-            return Status.UNAVAILABLE, "the horizontal protection level is above the alert limit"
-        if levels.vertical_m > self._settings.vertical_alert_limit_m:
-            return Status.UNAVAILABLE, "the vertical protection level is above the alert limit"
+        if reason := self._settings.exceeded(levels):
+            return Status.UNAVAILABLE, reason
         return Status.AVAILABLE, ""
 
 
