@@ -28,6 +28,7 @@ setup(
         "plotly>=6",
         "pymap3d>=3.1",
         "pynmeagps>=1.1",
+        "pyproj>=3.6",
         "pyrtcm>=1.2",
         "pyserial>=3.5",
         "pyubx2>=1.4",
