@@ -2,8 +2,11 @@
 
 import logging
 from collections import Counter
+from collections.abc import Sequence
 
 _log = logging.getLogger(__name__)
+
+_MOST_TITLES = 40
 
 
 class InputError(Exception):
@@ -21,6 +24,18 @@ class Skipped:
         if not self.counts[source, "damaged records"]:
             _log.warning("%s, %s: %s; the record is skipped", source, place, cause)
         self.counts[source, "damaged records"] += 1
+
+    def flawed(self, source: str, place: str, warning: str, kind: str, count: int = 1) -> None:
+        """A part that is wrong or missing, while the rest of its record is used."""
+        if not self.counts[source, kind]:
+            _log.warning("%s, %s: %s", source, place, warning)
+        self.counts[source, kind] += count
+
+    def unused_columns(self, source: str, titles: Sequence[str]) -> None:
+        """Counted once, however often the table is read."""
+        if titles:
+            listed = ", ".join(title[:40] for title in titles[:_MOST_TITLES]) + ", ..." * (len(titles) > _MOST_TITLES)
+            self.counts[source, f"unused column{'s' * (len(titles) > 1)} ({listed})"] = len(titles)
 
     def unsupported(self, source: str, kind: str, count: int = 1) -> None:
         """Sound records that the project does not use, such as `unsupported("a.obs", "SBAS observations")`."""

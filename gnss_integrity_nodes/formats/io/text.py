@@ -103,6 +103,9 @@ class Rehearsal(Skipped):
     def damaged(self, source: str, place: str, cause: str) -> None:
         self.first_damage = self.first_damage or f"{place}: {cause}"
 
+    def flawed(self, source: str, place: str, warning: str, kind: str, count: int = 1) -> None:
+        pass
+
 
 def _decoder(head: bytes) -> io.IncrementalNewlineDecoder:
     """Bytes that are not UTF-8 become one placeholder each, which keeps the columns of a Latin-1 header in place."""

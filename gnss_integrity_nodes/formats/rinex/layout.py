@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,20 @@ _CIVIL_SIGNALS = {
     "C": {"1": "2I", "2": "2I", "6": "6I", "7": "7I"},
 }
 _PRECISE_SIGNALS = {"G": {"1": "1W", "2": "2W"}, "R": {"1": "1P", "2": "2P"}}
+# Version 2.12 gives the civil signals letters in the place of the band.
+_LETTERED_SIGNALS = {
+    "G": {"A": "1C", "B": "1X", "C": "2X"},
+    "J": {"A": "1C", "B": "1X", "C": "2X"},
+    "R": {"A": "1C", "D": "2C"},
+}
 _TIME_SYSTEMS = ("GPS", "GAL", "QZS", "IRN", "BDT", "GLO", "UTC")
+
+
+class TypeList(NamedTuple):
+    line_number: int
+    system: str  # a space in RINEX 2, whose one list is for all
+    announced: str  # the count
+    names: list[str]
 
 
 class Layout:
@@ -30,11 +44,17 @@ class Layout:
 
     def __init__(self, path: Path, header: Header) -> None:
         self.time_system = _time_system(path, header)
-        types = _rinex2_types(path, header) if header.version < 3 else _rinex3_types(path, header)
+        label = "# / TYPES OF OBSERV" if header.version < 3 else "SYS / # / OBS TYPES"
+        lists = _type_lists(path, header, label)
+        types = {system: each.names for system, each in lists.items()}
+        types = _rinex2_types(types.get(" ", [])) if header.version < 3 else types
+        self.miscounted = [each for each in lists.values() if each.announced.lstrip("0") != str(len(each.names))]
         if not types:
             raise InputError(f"{path}, header: it lists no observation types")
         self.field_count = max(map(len, types.values()))
         self.described = np.array([system in types for system in SYSTEMS])
+        self.type_count = np.array([len(types.get(system, ())) for system in SYSTEMS])
+        self.in_doubt = np.array([any(each.system in (system, " ") for each in self.miscounted) for system in SYSTEMS])
         shape = (len(SYSTEMS), self.field_count)
         self.signal = np.zeros(shape, "U2")
         self.field = np.full((*shape, len(MEASUREMENTS)), self.field_count)  # one past the last, which is blank
@@ -68,41 +88,40 @@ def _time_system(path: Path, header: Header) -> str:
     return {"R": "GLO", "C": "BDT"}.get(header.system, "GPS")
 
 
-def _type_lists(path: Path, header: Header, label: str) -> dict[str, list[str]]:
+def _type_lists(path: Path, header: Header, label: str) -> dict[str, TypeList]:
     """Each list by the letter in its first column. A later list, from an event record, replaces an earlier one."""
-    lists: list[tuple[int, str, list[str]]] = []
+    lists: list[TypeList] = []
     for number, text in header.labelled(label):
         if text[:6].strip():
-            lists.append((number, text[:6], []))
+            lists.append(TypeList(number, text[0], text[1:6].strip(), []))
         if lists:
-            lists[-1][2].extend(text[6:].split())
-    for number, start, names in lists:
-        if len(names) > MAX_OBSERVATION_TYPES:
-            raise InputError(f"{path}, line {number}: over the limit of {MAX_OBSERVATION_TYPES} observation types")
-        if start[1:].strip().lstrip("0") != str(len(names) or ""):
-            count = start[1:].strip()
+            lists[-1].names.extend(text[6:].split())
+    for each in lists:
+        if len(each.names) > MAX_OBSERVATION_TYPES:
             raise InputError(
-                f"{path}, line {number}: {count!r} observation types are announced, and {len(names)} listed"
+                f"{path}, line {each.line_number}: over the limit of {MAX_OBSERVATION_TYPES} observation types"
             )
-    return {start[0]: names for _, start, names in lists if names}
+    return {each.system: each for each in lists if each.names}
 
 
-def _rinex3_types(path: Path, header: Header) -> dict[str, list[str]]:
-    return _type_lists(path, header, "SYS / # / OBS TYPES")
-
-
-def _rinex2_types(path: Path, header: Header) -> dict[str, list[str]]:
-    names = _type_lists(path, header, "# / TYPES OF OBSERV").get(" ")
+def _rinex2_types(names: list[str]) -> dict[str, list[str]]:
     return {system: [_rinex3_type(system, name, names) for name in names] for system in SYSTEMS} if names else {}
 
 
 def _rinex3_type(system: str, name: str, names: list[str]) -> str:
-    """Carrier, Doppler and strength go with C1 on the first band and with P2 on the second, where those exist."""
-    measurement, band = name[0], name[1:]
+    """Carrier, Doppler and strength go with the civil code on the first band and with P2 on the second.
+
+    They go with the P code where the band has no civil code, or has them under the civil signal's letter too.
+    """
+    measurement, band, lettered = name[0], name[1:], _LETTERED_SIGNALS.get(system, {})
+    if band in lettered:
+        return measurement + lettered[band]
     civil, precise = _CIVIL_SIGNALS[system].get(band), _PRECISE_SIGNALS.get(system, {}).get(band)
     if measurement == "P":
         return f"C{precise}" if precise else ""
-    with_precise = measurement != "C" and f"P{band}" in names and (band == "2" or "C1" not in names)
+    if any(signal == civil and measurement + letter in names for letter, signal in lettered.items()):
+        return measurement + precise if precise and measurement != "C" else ""
+    with_precise = measurement != "C" and f"P{band}" in names and (band == "2" or not {"C1", "CA"} & set(names))
     signal = precise if precise and with_precise else civil
     return measurement + signal if signal else ""
 

@@ -158,7 +158,6 @@ def test_a_ranges_table_passes_through_the_corrections_even_from_a_german_spread
         ([observations(range(9)), observations(np.arange(9) + 0.4), navigation()], "one receiver's files"),
         ([observations().replace("END OF", "")], "file 0, line 24: the header has no END OF HEADER"),
         ([observations().replace("3.04", "5.00")], "file 0, line 1: RINEX version '5.00'"),
-        ([observations().replace("G    4", "G    5")], "file 0, line 3: '5' observation types"),
         ([observations(satellites=301)], "file 0, line 5: 301 satellites are over the limit of 300"),
         ([observations() + "x" * (MAX_LINE_CHARACTERS + 1)], "file 0, line 25: the line is over the limit"),
         ([zipped(observations())[:-30]], "file 0: the zip archive is damaged"),
