@@ -8,11 +8,11 @@ import csv
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 from gnss_integrity_nodes.formats.io.text import Progress, open_text
 from gnss_integrity_nodes.gnss.time import SECONDS_PER_WEEK, GpsTime
@@ -29,10 +29,18 @@ _GROUPED = {
 _TYPOGRAPHY = str.maketrans("\u2212\u2019", "-'")
 # Empty, a comment, a code fence or units. A spreadsheet's error, or an accountant's minus, does start a row.
 _NO_ROW = re.compile(r"$|%|```|#(?!N/A|[A-Z/0]+[!?]|##+[,;\t])|\((?!\d)")
+_UNIT_SIGNS = str.maketrans({"\N{DEGREE SIGN}": "deg", "\N{MICRO SIGN}": "u", "\N{GREEK SMALL LETTER MU}": "u"})
+_NO_LETTER = re.compile(r"[^a-z0-9]")
 _LARGEST_NUMBER = 1e19  # above a Unix time in nanoseconds
 _MISSING = ("", "na", "n/a", "#n/a", "null", "none", "-")
 
 _Item = TypeVar("_Item")
+
+Spellings: TypeAlias = Mapping[str, float]  # a column's titles, the likeliest first, with the factor to its own unit
+
+METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3, "mm": 1e-3, "ft": 0.3048, "feet": 0.3048}
+METRES_PER_SECOND = {"mps": 1.0, "m/s": 1.0, "km/s": 1e3, "km/h": 1 / 3.6, "kph": 1 / 3.6, "mph": 0.44704}
+DEGREES = {"deg": 1.0, "degrees": 1.0, "rad": math.degrees(1), "radians": math.degrees(1)}
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,15 @@ class TableLayout:
     delimiter: str  # a space stands for any run of white space
     first_row: int  # index of the line after the header
     decimal_mark: str = "."
+    titles: Sequence[str] = ()  # as the header has them
+    factors: Mapping[str, float] = field(default_factory=dict)  # to the unit in the reader's name
+
+    def only(self, names: Collection[str]) -> "TableLayout":
+        """The other columns then count as unused."""
+        return replace(self, columns={name: index for name, index in self.columns.items() if name in names})
+
+    def unused_titles(self) -> list[str]:
+        return [title for index, title in enumerate(self.titles) if title and index not in self.columns.values()]
 
 
 class Row:
@@ -49,6 +66,7 @@ class Row:
 
     def __init__(self, cells: list[str], layout: TableLayout) -> None:
         self._cells, self._columns, self._decimal_mark = cells, layout.columns, layout.decimal_mark
+        self._factors = layout.factors
 
     def __contains__(self, name: str) -> bool:
         return name in self._columns
@@ -65,7 +83,7 @@ class Row:
             value = parse_number(cell, self._decimal_mark)
         except ValueError:
             raise ValueError(f"{name} is {cell.strip()[:40]!r}, which is not a number") from None
-        return value if abs(value) < _LARGEST_NUMBER else math.nan
+        return value * self._factors.get(name, 1.0) if abs(value) < _LARGEST_NUMBER else math.nan
 
     def number(self, name: str) -> float:
         value = self.optional(name)
@@ -108,25 +126,35 @@ def split_cells(line: str, delimiter: str) -> list[str]:
         return [line]
 
 
-def find_layout(lines: Sequence[str], names: Mapping[str, Sequence[str]], *required: set[str]) -> TableLayout | None:
-    """Finds the first line that names all the columns of one of the `required` sets.
+def spelt(*names: str, units: Mapping[str, float] | None = None) -> dict[str, float]:
+    """Each name with each unit after it, and with none, which stands for the column's own."""
+    return {f"{name} {unit}": factor for name in names for unit, factor in {**(units or {}), "": 1.0}.items()}
 
-    `names` gives each column's other spellings, the likeliest first.
-    """
-    spellings = {name: [_plain(spelling) for spelling in (name, *others)] for name, others in names.items()}
+
+def find_layout(lines: Sequence[str], names: Mapping[str, Spellings], *required: set[str]) -> TableLayout | None:
+    """Finds the first line that names all the columns of one of the `required` sets."""
+    meanings: dict[str, tuple[int, str, float]] = {}
+    for name, spellings in names.items():
+        for rank, (spelling, factor) in enumerate([(name, 1.0), *spellings.items()]):
+            meanings.setdefault(plain_title(spelling), (rank, name, factor))
     for index, line in enumerate(lines[:HEAD_LINES]):
         for delimiter in (delimiter for delimiter in DELIMITERS if delimiter in line):
-            cells = [_plain(cell) for cell in split_cells(line.lstrip("%# "), delimiter)]
-            columns = {name: cells.index(s) for name in names for s in reversed(spellings[name]) if s in cells}
+            titles = [cell.strip() for cell in split_cells(line.lstrip("%# "), delimiter)]
+            cells = [plain_title(title) for title in titles]
+            found = sorted(((meanings[cell], at) for at, cell in enumerate(cells) if cell in meanings), reverse=True)
+            columns = {name: at for (_, name, _), at in found}
             if any(needed <= columns.keys() for needed in required):
                 while not cells[-1]:
                     cells.pop()
-                return TableLayout(columns, len(cells), delimiter, index + 1)
+                factors = {name: factor for (_, name, factor), _ in found}
+                return TableLayout(columns, len(cells), delimiter, index + 1, titles=titles, factors=factors)
     return None
 
 
-def _plain(name: str) -> str:
-    return re.sub(r"[^a-z0-9]", "", name.lower())
+def plain_title(title: str) -> str:
+    """Without case, spaces and punctuation."""
+    spelt_out = title if title.isascii() else unicodedata.normalize("NFKC", title.translate(_UNIT_SIGNS))
+    return _NO_LETTER.sub("", spelt_out.lower())
 
 
 def decimal_mark_of(lines: Sequence[str], delimiter: str) -> str:
@@ -150,7 +178,8 @@ def read_table(
     """What `parse` makes of each row. `layout_of` gets the first lines, and raises InputError if they do not suit.
 
     Empty rows, comments, units in brackets and repeated headers are passed over, and a row that cannot be read is
-    counted. When no row can be read, the first one's fault is the error.
+    counted, as are the columns that the layout leaves out. When no row can be read, the first one's fault is the
+    error.
     """
     with open_text(path, skipped, progress) as text:
         head = list(islice(text, 2 * HEAD_LINES))
@@ -175,9 +204,11 @@ def read_table(
                 else:
                     break
                 continue
-            for place, cause in early_faults or ():
-                skipped.damaged(str(path), place, cause)
-            early_faults = None
+            if early_faults is not None:
+                skipped.unused_columns(str(path), layout.unused_titles())
+                for place, cause in early_faults:
+                    skipped.damaged(str(path), place, cause)
+                early_faults = None
             yield item
     if early_faults:
         raise InputError(f"{path}, {early_faults[0][0]}: {early_faults[0][1]}; no row of the table can be read")

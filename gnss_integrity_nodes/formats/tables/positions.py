@@ -14,8 +14,10 @@ from gnss_integrity_nodes.formats.io.text import Rehearsal, open_text
 from gnss_integrity_nodes.formats.rinex.header import from_utc, parse_time
 from gnss_integrity_nodes.formats.tables.columns import (
     COMMAS_OR_SPACES,
+    DEGREES,
     DELIMITERS,
     HEAD_LINES,
+    METRES,
     Row,
     TableLayout,
     checked_time,
@@ -23,28 +25,27 @@ from gnss_integrity_nodes.formats.tables.columns import (
     find_layout,
     parse_number,
     read_table,
+    spelt,
     split_cells,
 )
+from gnss_integrity_nodes.formats.tables.times import DATED, TIME_COLUMNS, row_time, time_columns
 from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.problems import InputError, Skipped
 
 _NAMES = {
-    "gps_week": ("week", "field.header.gps_week", "week number", "wn"),
-    "gps_tow": ("gps_tow_s", "tow", "tow_s", "gps time", "gps_time_s", "gps seconds", "sow", "time of week"),
-    "gps_tow_ms": ("tow_ms", "field.header.gps_week_seconds"),
-    "unix_time_s": ("unix time", "utc time"),
-    "lat_deg": ("latitude_deg", "latitude", "lat", "field.latitude"),
-    "lon_deg": ("longitude_deg", "longitude", "lon", "long", "lng", "field.longitude"),
-    "height_m": ("ellipsoid height m", "ellipsoidal height m", "ellipsoidal height", "h-ell", "height"),
-    "altitude_m": ("altitude", "alt_m", "alt", "field.altitude"),
-    "undulation_m": ("undulation", "field.undulation"),
-    **{f"{a}_m": (f"ecef_{a}_m", f"{a}_ecef_m", f"ecef_{a}", f"{a}_ecef", a) for a in "xyz"},
+    **TIME_COLUMNS,
+    "lat_deg": spelt("latitude", "lat", "field.latitude", units=DEGREES),
+    "lon_deg": spelt("longitude", "lon", "long", "lng", "field.longitude", units=DEGREES),
+    "height_m": spelt("ellipsoid height", "ellipsoidal height", "h-ell", "hae", "height", "h", units=METRES),
+    "altitude_m": spelt("altitude", "alt", "field.altitude", units=METRES),
+    "undulation_m": spelt("undulation", "field.undulation", "geoid separation", "geoid height", units=METRES),
+    **{f"{a}_m": spelt(f"ecef_{a}", f"{a}_ecef", a, units=METRES) for a in "xyz"},
+    "source": {},  # the simulator's label
 }
 _GEODETIC, _ECEF = ("lat_deg", "lon_deg", "height_m"), ("x_m", "y_m", "z_m")
 _SEXAGESIMAL = ("lat_deg", "lat_min", "lat_sec", "lon_deg", "lon_min", "lon_sec", "height_m")
-_TIMES = ({"gps_week", "gps_tow"}, {"gps_week", "gps_tow_ms"}, {"unix_time_s"})
-_POSITIONS = (set(_GEODETIC), {"lat_deg", "lon_deg", "altitude_m"}, set(_ECEF))
+_POSITIONS = (set(_GEODETIC), {"lat_deg", "lon_deg", "altitude_m"}, set(_ECEF))  # the first that is there
 _POS_HEADER = re.compile(r"\s*%\s*(GPST|UTC|JST)[\s,]+(\S+)", re.IGNORECASE)
 _JST_AHEAD_OF_UTC_S = 9 * 3600
 
@@ -52,20 +53,22 @@ _JST_AHEAD_OF_UTC_S = 9 * 3600
 def read_table_points(path: Path, skipped: Skipped) -> Iterator[tuple[GpsTime, Floats | None]]:
     with open_text(path, Rehearsal()) as text:
         head = list(islice(text, 2 * HEAD_LINES))
-    layout, time_of = rtklib_layout(path, head) or (_table_layout(path, head), _table_time)
+    layout, time_of = rtklib_layout(path, head) or (_table_layout(path, head), row_time)
     return read_table(path, skipped, lambda _: layout, lambda row: (time_of(row), row_position_ecef_m(row)))
 
 
 def _table_layout(path: Path, head: list[str]) -> TableLayout:
-    layout = find_layout(head, _NAMES, *(time | position for time in _TIMES for position in _POSITIONS))
+    layout = find_layout(head, _NAMES, *(time | position for time in DATED for position in _POSITIONS))
     # UrbanNav's header has one name over each angle's three cells, so its rows say more than its header.
     unnamed = _unnamed_layout(head)
     if unnamed and "lat_min" in unnamed.columns and (layout is None or layout.columns.get("lat_deg") == 3):
         return unnamed
     if layout:
-        return layout
-    if partial := find_layout(head, _NAMES, *({name} for name in _NAMES)):
-        lacking = "GPS week and time of week" if not any(t <= partial.columns.keys() for t in _TIMES) else "position"
+        position = next(names for names in _POSITIONS if names <= layout.columns.keys())
+        geoid = ["undulation_m"] if "altitude_m" in position else []
+        return layout.only({*time_columns(layout), *position, *geoid, "source"})
+    if partial := find_layout(head, _NAMES, *({name} for name in _NAMES if name != "source")):
+        lacking = "GPS week and time of week" if not any(t <= partial.columns.keys() for t in DATED) else "position"
         raise InputError(
             f"{path}, line {partial.first_row}: the header has no columns for the {lacking}; "
             "name them gps_week, gps_tow, lat_deg, lon_deg and height_m"
@@ -100,7 +103,7 @@ def _row_shape(line: str) -> tuple[tuple[str, ...], int, str] | None:
         except ValueError:
             continue
         if len(numbers) == 10 and numbers[0] > 3e8 and all(numbers[i].is_integer() for i in (1, 3, 4, 6, 7)):
-            return ("unix_time_s", "gps_week", "gps_tow", *_SEXAGESIMAL), len(cells), delimiter
+            return ("stamp_s", "gps_week", "gps_tow", *_SEXAGESIMAL), len(cells), delimiter
         if len(numbers) >= 5 and numbers[0].is_integer() and 500 < numbers[0] < 10_000:
             position = _ECEF if math.hypot(*numbers[2:5]) > 1e6 else _GEODETIC
             return ("gps_week", "gps_tow", *position), len(cells), delimiter
@@ -138,16 +141,6 @@ def rtklib_layout(path: Path, head: list[str]) -> tuple[TableLayout, Callable[[R
 
 def _in_order(names: Sequence[str]) -> Mapping[str, int]:
     return {name: index for index, name in enumerate(names)}
-
-
-def _table_time(row: Row) -> GpsTime:
-    if "gps_week" in row and "gps_tow" in row:
-        return checked_time(row.number("gps_week"), row.number("gps_tow"))
-    if "gps_week" in row and "gps_tow_ms" in row:
-        return checked_time(row.number("gps_week"), row.number("gps_tow_ms") / 1000)
-    if not 4e8 < row.number("unix_time_s") < 6e9:
-        raise ValueError(f"{row.text('unix_time_s')!r} is not a Unix time in seconds")
-    return GpsTime.from_unix_ns(round(row.number("unix_time_s") * 1e6) * 1000)
 
 
 def row_position_ecef_m(row: Row) -> Floats | None:

@@ -5,10 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from gnss_integrity_nodes.arrays import Floats
-from gnss_integrity_nodes.formats.tables.columns import Row, TableLayout, find_layout, read_table
+from gnss_integrity_nodes.formats.tables.columns import DEGREES, Row, TableLayout, find_layout, read_table, spelt
 from gnss_integrity_nodes.problems import InputError, Skipped
 
-_NAMES = {"azimuth_deg": ("azimuth", "az", "az_deg"), "elevation_deg": ("elevation", "el", "el_deg", "mask")}
+_NAMES = {
+    "azimuth_deg": spelt("azimuth", "az", units=DEGREES),
+    "elevation_deg": spelt("elevation", "el", "elev", "mask", units=DEGREES),
+}
 
 
 def read_sky_mask(path: Path, skipped: Skipped) -> Floats:

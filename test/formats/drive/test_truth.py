@@ -41,7 +41,7 @@ def test_each_form_gives_the_same_point(tmp_path, text):
     truth = truth_from(tmp_path, text, skipped)
     assert truth.start == truth.end == TIME
     assert truth.position_ecef_m(TIME) == pytest.approx(POSITION_M, abs=1e-3)
-    assert not skipped.counts
+    assert all(kind.startswith("unused column") for _, kind in skipped.counts)
 
 
 @pytest.mark.parametrize(
@@ -96,7 +96,7 @@ def test_positions_are_interpolated_but_not_across_gaps_or_past_the_ends(tmp_pat
     [
         ("Woche,Sekunde,Laenge,Breite,Hoehe\n2199,1,8.5,47.4,500", "not a reference trajectory"),
         ("hello", "not a reference trajectory"),
-        ("time,lat,lon,height\n1,2,3,4", "line 1: .* no columns for the GPS week"),
+        ("time,lat,lon,height\n1,2,3,4", "line 2: the time has no week"),
         ("week,tow,lat,lon\n2199,1,2,3", "line 1: .* no columns for the position"),
         ("week,tow,lat,lon,height\n", "no rows"),
         ("week,tow,lat,lon,height\n2199,1,114.2,22.3,5", "line 2: latitude 114.2"),
