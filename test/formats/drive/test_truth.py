@@ -41,7 +41,7 @@ def test_each_form_gives_the_same_point(tmp_path, text):
     truth = truth_from(tmp_path, text, skipped)
     assert truth.start == truth.end == TIME
     assert truth.position_ecef_m(TIME) == pytest.approx(POSITION_M, abs=1e-3)
-    assert all(kind.startswith("unused column") for _, kind in skipped.counts)
+    assert not skipped.counts
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,7 @@ def test_original_references_match_their_converted_twins(data, name, above_m):
     for week, tow_s, *geodetic in np.loadtxt(path.with_name("truth.csv"), delimiter=",", skiprows=1)[::7]:
         expected_m = pymap3d.geodetic2ecef(geodetic[0], geodetic[1], geodetic[2] + above_m)
         assert truth.position_ecef_m(GpsTime(int(week), tow_s)) == pytest.approx(expected_m, abs=0.005)
-    assert not skipped.counts
+    assert all(kind.startswith("unused column") for _, kind in skipped.counts)
 
 
 @pytest.mark.parametrize(
