@@ -7,6 +7,8 @@ import pymap3d
 
 from gnss_integrity_nodes.arrays import Floats
 
+CEILING_M = 60e3  # above any balloon
+
 _WGS84 = pymap3d.Ellipsoid.from_name("wgs84")
 
 
@@ -54,4 +56,4 @@ def near_the_ground(position_ecef_m: Floats) -> bool:
     """False for NaN, and for a place that no vehicle reaches."""
     x_m, y_m, z_m = position_ecef_m
     scaled_radius_m = math.hypot(x_m, y_m, z_m * _WGS84.semimajor_axis / _WGS84.semiminor_axis)
-    return bool(-3e3 < scaled_radius_m - _WGS84.semimajor_axis < 30e3)
+    return bool(-3e3 < scaled_radius_m - _WGS84.semimajor_axis < CEILING_M)

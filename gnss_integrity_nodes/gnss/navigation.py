@@ -55,6 +55,7 @@ class Navigation:
     def __init__(self) -> None:
         self._ephemerides: dict[str, _Newest[Ephemeris]] = {}
         self._ionosphere: dict[tuple[str, bool], _Newest[Klobuchar]] = {}  # by system, and whether they have a time
+        self.revision = 0  # grows with each new ephemeris
         self._minute = (0, -1.0)
         self._chosen_orbits: dict[str, Orbit | None] = {}
         self._chosen_terms: list[Klobuchar | None] = []
@@ -74,7 +75,9 @@ class Navigation:
         self._chosen_orbits.pop(record.satellite, None)
         values = (math.inf if value != value else value for value in vars(record).values())  # NaN does not sort
         key = (record.toe, isinstance(record, KeplerEphemeris), *values)
-        return self._ephemerides.setdefault(record.satellite, _Newest(ages.kept)).add(key, record)
+        is_new = self._ephemerides.setdefault(record.satellite, _Newest(ages.kept)).add(key, record)
+        self.revision += is_new
+        return is_new
 
     def records(self) -> list[NavigationRecord]:
         terms = [record for group in sorted(self._ionosphere) for record in self._ionosphere[group].records]

@@ -164,7 +164,11 @@ class ReplayNode(Node):
 
     def _on_protection_level(self, message: Any) -> None:
         self._monitor_heard = True
-        if not message.estimator_silent and GpsTime(message.time.week, message.time.tow_s) == self._awaited:
+        if message.estimator_silent or self._awaited is None:
+            return
+        # The estimator moves a time tag that is in the wrong scale, and keeps the stamp.
+        same_stamp = message.header.stamp == header_of(self._awaited, "").stamp
+        if same_stamp or GpsTime(message.time.week, message.time.tow_s) == self._awaited:
             self._awaited = None
 
     def _on_pause(self, request: Any, response: Any) -> Any:

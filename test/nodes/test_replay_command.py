@@ -38,7 +38,8 @@ def errors_and_levels(rows, truth_path):
 
 
 def test_faults_and_settings_reach_the_nodes(drive, tmp_path):
-    faults = ["--inject", "noise:start_s=5", "--inject", "outage:start_s=10,duration_s=3", "--seed", 3]
+    faults = ["--inject", "noise:start_s=5", "--inject", "outage:start_s=10,duration_s=3", "--inject", "utc"]
+    faults += ["--seed", 3]
     settings = ["--method", "spp", "--set", "horizontal_alert_limit_m=1e-3", "--duration", 20]
     rows = replay_as_solve(tmp_path, *drive.inputs, *faults, *settings)
     assert [index for index, row in enumerate(rows) if row["status"] == "no_solution"] == [10, 11, 12]

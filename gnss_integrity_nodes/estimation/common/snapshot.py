@@ -21,6 +21,14 @@ class Fix:
     residual_m: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class Consensus:
+    position_ecef_m: Floats
+    ranges: RangeEpoch  # those that agree on it
+    redundancy: int
+    sigma_m: float  # of one range, from the residuals
+
+
 def solve_position(ranges: RangeEpoch, group: Ints, sigma_m: Floats, start_ecef_m: Floats) -> Fix | None:
     """None with too few satellites, or when the iteration does not settle."""
     position_m = start_ecef_m
@@ -38,18 +46,29 @@ def solve_position(ranges: RangeEpoch, group: Ints, sigma_m: Floats, start_ecef_
     return None
 
 
-def rough_position(ranges: RangeEpoch) -> Floats | None:
-    """A position from no prior knowledge, good enough for elevations and the atmosphere. It survives gross errors."""
-    preferred = first_frequency(ranges)
-    if len(preferred) >= 4:
-        ranges = preferred
-    while len(ranges) >= 4:
+def consensus(ranges: RangeEpoch, most_outliers: int, gross_error_m: float = _GROSS_ERROR_M) -> Consensus | None:
+    """A fit from no prior knowledge, that drops the worst range until no gross error is left."""
+    fewest = max(len(ranges) - most_outliers, 4)
+    while len(ranges) >= fewest:
         group = clock_groups(ranges)
         if len(ranges) < 3 + len(set(group)):
             group = np.zeros_like(group)  # the systems' clocks differ by metres only
         fix = solve_position(ranges, group, np.ones(len(ranges)), np.zeros(3))
-        if fix is not None and np.abs(fix.residual_m).max() < _GROSS_ERROR_M:
-            return fix.position_ecef_m if near_the_ground(fix.position_ecef_m) else None
-        misfit_m = ranges.pseudorange_m - np.median(ranges.pseudorange_m) if fix is None else fix.residual_m
-        ranges = ranges.select(np.arange(len(ranges)) != np.abs(misfit_m).argmax())
+        if fix is not None and np.abs(fix.residual_m).max() < gross_error_m:
+            redundancy = len(ranges) - 3 - len(set(group))
+            sigma_m = math.sqrt(fix.residual_m @ fix.residual_m / max(redundancy, 1))
+            return Consensus(fix.position_ecef_m, ranges, redundancy, sigma_m)
+        residual_m = ranges.pseudorange_m - np.median(ranges.pseudorange_m) if fix is None else fix.residual_m
+        ranges = ranges.select(np.arange(len(ranges)) != np.abs(residual_m).argmax())
     return None
+
+
+def rough_fit(ranges: RangeEpoch) -> Consensus | None:
+    preferred = first_frequency(ranges)
+    return consensus(preferred if len(preferred) >= 4 else ranges, len(ranges))
+
+
+def rough_position(ranges: RangeEpoch) -> Floats | None:
+    """Good enough for elevations and the atmosphere. It survives gross errors."""
+    fit = rough_fit(ranges)
+    return fit.position_ecef_m if fit and near_the_ground(fit.position_ecef_m) else None

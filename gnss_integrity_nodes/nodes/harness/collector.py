@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
+from gnss_integrity_nodes.estimation.estimator import TIME_TAG_OFFSET
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.inertial.settings import InertialSettings
@@ -65,7 +66,7 @@ class Collector:
             pause_s = abs(now - previous) / replay.rate if previous and replay.rate else 0.0
             self._wait(self._has_pair, f"the result of {now}", pause_s)
             previous = now
-            if self._protections[0].time == now:
+            if self._protections[0].time == now + self._estimates[0].extras.get(TIME_TAG_OFFSET, 0):
                 yield Solution(self._estimates.popleft(), self._protections.popleft())
             else:
                 yield Solution(
