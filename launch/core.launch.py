@@ -1,8 +1,13 @@
 """Estimator, monitor and visualizer, for any source of observations. The IMU's node and RViz are optional."""
 
+import os
+from functools import partial
+from pathlib import Path
+
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.conditions import IfCondition
+from launch.events.process import ProcessExited
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
@@ -10,8 +15,16 @@ from launch_ros.substitutions import FindPackageShare
 SHARE = FindPackageShare("gnss_integrity")
 
 
+def stop_on_bad_settings(name: str, event: ProcessExited, _: LaunchContext) -> None:
+    """A node that has refused its settings would only refuse them again."""
+    if event.returncode == os.EX_DATAERR:
+        raise RuntimeError(f"{name} has refused its settings; its own line above says why")
+
+
 def nodes(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
+    if not Path(given["config"]).is_file():  # launch_ros would go on with the defaults
+        raise FileNotFoundError(f"config:={given['config']}: there is no such file")
     clock = {"use_sim_time": IfCondition(given["use_sim_time"]).evaluate(context)}
     own = {
         "estimator": {"method": given["method"]} if given["method"] else {},
@@ -28,6 +41,7 @@ def nodes(context: LaunchContext) -> list[Action]:
             parameters=[given["config"], clock | parameters],
             respawn=True,
             respawn_delay=1.0,
+            on_exit=partial(stop_on_bad_settings, name),
         )
         for name, parameters in own.items()
     ]

@@ -20,6 +20,9 @@ from gnss_integrity_nodes.solution import Bound, Estimate, Protection, Status
 
 LONGEST_AGE_S = 5.0  # the estimator speaks through outages too, so after this it has stopped
 
+# Without an attitude from the estimator, odom runs on for this long; and for less without even its velocity.
+_LONGEST_RECKONING_S, _LONGEST_UNAIDED_S = 120.0, 30.0
+_WORST_AID_MPS, _LARGEST_DISAGREEMENT_MPS = 1.0, 3.0
 _ASSUMED_RISK = 1e-7  # for a method that states none
 _LEVELLING_S = 2.0
 _JOIN_S = 1e-3
@@ -47,6 +50,9 @@ class Propagator:
         self._settings, self._arm_m = settings, np.array(settings.imu_lever_arm_m)
         self._history: deque[ImuIncrements] = deque()  # consecutive, and free of faults
         self._carried: tuple[_Epoch, InertialState] | None = None  # with its state at the end of the history
+        self._is_bounded = False  # or else it is carried for odom's sake alone
+        self._aided = GpsTime(0, 0.0)  # when its velocity last came from an estimate
+        self._velocities: deque[tuple[GpsTime, Floats]] = deque(maxlen=250)  # the antenna's since then, in ECEF
         self._ahead: _Epoch | None = None  # one that the steps have not reached yet
         self._position_odom_m = np.zeros(3)
         self._rotation_odom_body: Floats | None = None
@@ -65,7 +71,9 @@ class Propagator:
             self._history.popleft()
         if self._carried:
             epoch, before = self._carried
-            if now := self._carry(epoch, advance(before, epoch.corrected(steps))):
+            now = advance(before, corrected := epoch.corrected(steps))
+            self._carry_on(epoch, now, corrected)
+            if self._carried:
                 self._follow_in_odom(before, now, epoch, float(steps.interval_s.sum()))
         self._catch_up()
 
@@ -77,6 +85,7 @@ class Propagator:
             self._drop(protection.reason or "the estimate has no position")
         elif np.isnan(estimate.orientation_enu_body_xyzw).all():
             self._drop(estimate.note or "the estimate has no attitude")
+            self._aid(estimate)
         elif not _is_possible(estimate):
             self._drop("the estimate holds impossible values")
         else:
@@ -88,34 +97,54 @@ class Propagator:
     def interrupt(self, reason: str) -> None:
         """No pose is to rest on the steps so far. The odom pose goes on later from where it stands."""
         self._history.clear()
+        self._carried = None
         self._drop(reason)
 
-    def pose(self) -> Pose | None:
-        """None without a recent attitude from the estimator and sound steps ever since."""
-        if not self._carried or self._rotation_odom_body is None:
+    def pose(self, *, unbounded: bool = False) -> Pose | None:
+        """None without a recent attitude from the estimator and sound steps ever since.
+
+        An `unbounded` one outlasts the attitude, as through the estimator's restart. Only its motion is of use.
+        """
+        if not self._carried or self._rotation_odom_body is None or not (self._is_bounded or unbounded):
             return None
         (epoch, state), newest = self._carried, self._history[-1]
         rate_radps = last_rate_radps(epoch.corrected(newest))
         estimate, protection = epoch.aged(newest.time, state.moved(self._arm_m, rate_radps))
+        if not self._is_bounded:
+            protection = Protection(newest.time, Status.NO_SOLUTION, reason=self.trouble)
         position_odom_m = self._position_odom_m + self._rotation_odom_body @ self._arm_m
         age_s = newest.time - epoch.estimate.time
         return Pose(estimate, protection, age_s, rate_radps, position_odom_m, self._rotation_odom_body)
 
     def _drop(self, reason: str) -> None:
-        self._carried = self._ahead = None
-        self.trouble = reason
+        self._ahead, self._is_bounded, self.trouble = None, False, reason
 
-    def _carry(self, epoch: "_Epoch", state: InertialState) -> InertialState | None:
-        age_s = self._history[-1].time - epoch.estimate.time
-        self._carried = None
-        if age_s > LONGEST_AGE_S:
-            self.trouble = f"the last estimate is over {LONGEST_AGE_S:g} s old"
-        elif not epoch.can_reach(state, age_s):
-            self.trouble = "the IMU reads a motion that no vehicle makes; check its link and its mount"
-        else:
-            self._carried = epoch, state
-            return state
-        return None
+    def _carry_on(self, epoch: "_Epoch", state: InertialState, steps: ImuIncrements) -> None:
+        age_s = steps.time - epoch.estimate.time
+        if self._is_bounded and (trouble := epoch.trouble(state, age_s)):
+            self._is_bounded, self.trouble = False, trouble
+        runs_on = self._is_bounded or (
+            age_s <= _LONGEST_RECKONING_S
+            and steps.time - self._aided <= _LONGEST_UNAIDED_S
+            and epoch.can_reach(state, age_s)
+        )
+        self._carried = (epoch, state) if runs_on else None
+        if not self._is_bounded:
+            self._velocities.append((steps.time, state.moved(self._arm_m, last_rate_radps(steps)).velocity_ecef_mps))
+
+    def _aid(self, estimate: Estimate) -> None:
+        """Holds the drift of an unbounded pose down with the velocity of an estimate that has no attitude."""
+        is_sound = (np.abs(estimate.velocity_covariance_enu_m2ps2) < _WORST_AID_MPS**2).all()
+        then = [velocity for time, velocity in self._velocities if abs(time - estimate.time) < LONGEST_BRIDGE_S / 3]
+        if not (self._carried and is_sound and then and np.isfinite(estimate.velocity_enu_mps).all()):
+            return
+        epoch, state = self._carried
+        error_mps = then[len(then) // 2] - epoch.rotation_enu_ecef.T @ estimate.velocity_enu_mps
+        state = replace(state, velocity_ecef_mps=state.velocity_ecef_mps - error_mps)
+        # The attitude may be gone because the IMU is at fault.
+        self._carried = (epoch, state) if math.hypot(*error_mps) < _LARGEST_DISAGREEMENT_MPS else None
+        self._aided = estimate.time
+        self._velocities.clear()
 
     def _catch_up(self) -> None:
         """Until the steps reach a new epoch the last one is carried on, so that odom misses no motion."""
@@ -134,8 +163,13 @@ class Propagator:
         later = after(steps, time)
         rate_radps = last_rate_radps(steps.select(np.arange(min(len(steps) - len(later) + 1, len(steps)))))
         epoch.start = epoch.start.moved(-self._arm_m, rate_radps)
-        state = self._carry(epoch, advance(epoch.start, later))
-        if state and self._rotation_odom_body is None:
+        state = advance(epoch.start, later)
+        if trouble := epoch.trouble(state, history[-1].time - time):
+            self._drop(trouble)
+            return
+        self._carried, self._is_bounded, self._aided = (epoch, state), True, time
+        self._velocities.clear()
+        if self._rotation_odom_body is None:
             self._rotation_odom_body = epoch.rotation_enu_ecef @ state.rotation_ecef_body
 
     def _follow_in_odom(self, before: InertialState, now: InertialState, epoch: "_Epoch", interval_s: float) -> None:
@@ -179,6 +213,14 @@ class _Epoch:
     def withdraw(self, status: Status, reason: str) -> None:
         if self._protection.status is Status.AVAILABLE:
             self._protection = replace(self._protection, status=status, reason=reason)
+
+    def trouble(self, state: InertialState, age_s: float) -> str:
+        """Why this epoch bounds no such state, if so."""
+        if age_s > LONGEST_AGE_S:
+            return f"the last estimate is over {LONGEST_AGE_S:g} s old"
+        if not self.can_reach(state, age_s):
+            return "the IMU reads a motion that no vehicle makes; check its link and its mount"
+        return ""
 
     def can_reach(self, state: InertialState, age_s: float) -> bool:
         """The estimator checks the IMU only at the next epoch, and a spike or a dead sensor must not wait for that."""

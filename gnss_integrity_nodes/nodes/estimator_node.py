@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from gnss_integrity import msg
+from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
 from gnss_integrity_nodes.estimation.estimator import Estimator
@@ -15,15 +16,24 @@ from gnss_integrity_nodes.formats.ros.messages import navigation_entries
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.nodes.inputs.aiding import AidingInbox
+from gnss_integrity_nodes.nodes.inputs.coasting import Coasting
 from gnss_integrity_nodes.nodes.inputs.source import source_of
+from gnss_integrity_nodes.nodes.outputs.levels import JUST_AFTER_NS
 from gnss_integrity_nodes.nodes.outputs.map_frame import OriginKeeper
 from gnss_integrity_nodes.nodes.runtime import topics
-from gnss_integrity_nodes.nodes.runtime.base import OK, WARN, Health, Node, run_node
-from gnss_integrity_nodes.nodes.runtime.conversion import MessageError, from_message, to_message
+from gnss_integrity_nodes.nodes.runtime.base import OK, WARN, Health, Node, run_node, take_message
+from gnss_integrity_nodes.nodes.runtime.conversion import (
+    MessageError,
+    from_message,
+    nanoseconds_of,
+    stamp_of,
+    to_message,
+)
 from gnss_integrity_nodes.nodes.runtime.settings import QueueSettings
 from gnss_integrity_nodes.solution import Estimate
 
 _MOST_SIGNALS = 1024
+_STAMP_SLIP_NS = 10**9  # a driver that reconnects measures its clock's offset anew
 _RECENT_S = 3.0  # how long the diagnostics dwell on an event
 
 
@@ -39,16 +49,26 @@ class EstimatorNode(Node):
         self._missing_revision = 0  # one that was waited for in vain
         self._previous = msg.Observations()
         self._estimate: Estimate | None = None
-        self._counts = {"epochs": 0, "dropped_epochs": 0, "malformed_messages": 0}
-        self._solved_s = self._dropped_s = -math.inf
+        self._counts = {
+            "epochs": 0,
+            "dropped_epochs": 0,
+            "coasted_epochs": 0,
+            "late_epochs": 0,
+            "malformed_messages": 0,
+        }
+        self._coasting = Coasting(self.settings(QueueSettings).coast_margin_s)
+        self._header, self._epoch_time = Header(), GpsTime(0, 0.0)  # of the last epoch that was solved
+        self._coasted_ns = 0  # the last coasted stamp, until the receiver's have passed it
+        self._missed_epoch = self._is_coasting = False
+        self._received_s = self._solved_s = self._dropped_s = -math.inf
         self._solve_time_s = 0.0
         self._origin_keeper = OriginKeeper(self)
         self._estimates = self.publisher(topics.ESTIMATE)
-        self._inbox = AidingInbox(self, self._refuse)
+        self._inbox = AidingInbox(self, self._refuse, self._coasting.add_imu_time)
         self.subscribe(topics.EPHEMERIDES, self._on_ephemerides)
         # DDS drops the oldest epoch of a full queue, so the node cannot fall behind.
         queue = replace(topics.OBSERVATIONS, depth=self.settings(QueueSettings).queue_epochs)
-        self.subscribe(queue, self._on_observations)
+        self._epochs = self.subscribe(queue, self._on_observations)
         self.create_service(Trigger, topics.RESET_SERVICE, self._on_reset)
 
     def health(self) -> Health:
@@ -66,7 +86,22 @@ class EstimatorNode(Node):
             return Health(WARN, "no observations", values)
         if self._estimate.mode is None:
             return Health(WARN, self._estimate.note or "no position", values)
+        if self._is_coasting:
+            return Health(WARN, "the receiver is silent; coasting on the IMU", values)
         return Health(OK, self._estimate.mode.value, values)
+
+    def step(self) -> float:
+        """Gives the estimator an empty epoch for each one that the receiver leaves out, as `solve` does."""
+        has_position = self._estimate is not None and self._estimate.mode is not None
+        is_silent = time.monotonic() - self._received_s >= self.settings(QueueSettings).coast_margin_s
+        is_awaited = self._held is not None or self._previous.aiding_messages  # an unpaced replay fills its own gaps
+        if not (has_position and is_silent and not is_awaited and (missing := self._coasting.missing())):
+            return math.inf
+        if (message := take_message(self._epochs)) is not None:
+            self._on_observations(message)
+        else:
+            self._coast(missing)
+        return 0.0
 
     def _on_reset(self, _: Any, response: Any) -> Any:
         self._estimator.reset()
@@ -104,7 +139,6 @@ class EstimatorNode(Node):
                 self._refuse("ephemeris", error)
 
     def _process(self, message: Any) -> None:
-        started_s = time.monotonic()
         try:
             if len(message.satellite) > _MOST_SIGNALS:
                 raise MessageError(f"{len(message.satellite)} signals are more than {_MOST_SIGNALS}")
@@ -112,9 +146,33 @@ class EstimatorNode(Node):
         except MessageError as error:
             self._refuse("observations", error)
             return
-        if not self._follow(message, epoch.time):
-            # An epoch that was missed may have flagged a slip.
+        self._received_s = time.monotonic()
+        self._missed_epoch |= not self._follow(message, epoch.time)
+        self._inbox.drain()
+        if not self._coasting.admit(epoch.time):
+            self._counts["late_epochs"] += 1
+            self.warn("an epoch came after it was coasted through", "check the link, or raise coast_margin_s")
+            self._missed_epoch = True
+            return
+        if self._missed_epoch:  # it may have flagged a slip
             epoch = replace(epoch, loss_of_lock=np.ones(len(epoch), bool))
+        if self._coasted_ns and 0 <= self._coasted_ns - nanoseconds_of(message.header.stamp) < _STAMP_SLIP_NS:
+            message.header.stamp = stamp_of(self._coasted_ns + JUST_AFTER_NS)
+        else:
+            self._coasted_ns = 0
+        self._missed_epoch = self._is_coasting = False
+        self._solve(message, epoch)
+
+    def _coast(self, epoch_time: GpsTime) -> None:
+        self._coasted_ns = nanoseconds_of(self._header.stamp) + round(1e9 * (epoch_time - self._epoch_time))
+        header = Header(stamp=stamp_of(self._coasted_ns), frame_id=self._header.frame_id)
+        self._coasting.fill(epoch_time)
+        self._is_coasting = True
+        self._counts["coasted_epochs"] += 1
+        self._solve(msg.Observations(header=header), ObservationEpoch.of(epoch_time))
+
+    def _solve(self, message: Any, epoch: ObservationEpoch) -> None:
+        started_s, self._header, self._epoch_time = time.monotonic(), message.header, epoch.time
         aiding = self._inbox.take_for(message, epoch.time)
         try:
             with np.errstate(all="ignore"):

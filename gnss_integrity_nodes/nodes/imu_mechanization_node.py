@@ -17,6 +17,9 @@ from gnss_integrity_nodes.inertial.front_end import LONGEST_BRIDGE_S, ImuFrontEn
 from gnss_integrity_nodes.inertial.propagator import Propagator
 from gnss_integrity_nodes.inertial.settings import InertialSettings
 from gnss_integrity_nodes.inertial.stamps import StampMap
+from gnss_integrity_nodes.integrity.settings import IntegritySettings
+from gnss_integrity_nodes.nodes.inputs.freshness import Freshness
+from gnss_integrity_nodes.nodes.inputs.monitor_settings import NO_AGE_LIMIT, follow_monitor_settings
 from gnss_integrity_nodes.nodes.outputs.inertial_outputs import InertialOutputs
 from gnss_integrity_nodes.nodes.outputs.levels import LevelPublisher
 from gnss_integrity_nodes.nodes.runtime import topics
@@ -28,7 +31,7 @@ from gnss_integrity_nodes.nodes.runtime.conversion import (
     stamp_of,
     to_message,
 )
-from gnss_integrity_nodes.nodes.runtime.settings import MechanizationSettings
+from gnss_integrity_nodes.nodes.runtime.settings import AgeSettings, MechanizationSettings
 from gnss_integrity_nodes.solution import Estimate, Protection, Status
 
 _Result = TypeVar("_Result", Estimate, Protection)
@@ -37,7 +40,6 @@ _LEVELS = {Status.AVAILABLE: OK, Status.UNAVAILABLE: WARN, Status.ALARM: ERROR, 
 _BACKLOG = replace(topics.IMU, depth=2000)  # five seconds
 _JUMPED_BACK = "the IMU's time has jumped back; starting again"
 _NO_TIME = GpsTime(0, math.nan)
-_NO_POSE_INTERVAL_S = 0.5
 _GRAPH_INTERVAL_S = 0.25
 _RECENT_S = 3.0  # how long the diagnostics dwell on a fault
 _JITTER_S = 0.005
@@ -69,6 +71,8 @@ class ImuMechanizationNode(Node):
         self._levels = LevelPublisher(self, topics.IMU_PROTECTION_LEVEL, first)
         self._outputs = InertialOutputs(self, self._own, self._inertial.imu_gyro_noise_rad_per_sqrt_s**2 / _STEP_S)
         self._samples: Any = None
+        self._freshness, self._limits = Freshness(self, NO_AGE_LIMIT), IntegritySettings(math.inf)
+        follow_monitor_settings(self, self._on_monitor_settings)
         self.subscribe(topics.ESTIMATE, self._on_estimate)
         self.subscribe(topics.PROTECTION_LEVEL, self._on_level)
 
@@ -108,8 +112,12 @@ class ImuMechanizationNode(Node):
 
     def _start_again(self, reason: str) -> None:
         self._front_end.restart()
+        self._freshness.restart()
         self._propagator.interrupt(reason)
         self._withdraw_once(reason)
+
+    def _on_monitor_settings(self, limits: IntegritySettings, age: AgeSettings) -> None:
+        self._limits, self._freshness.settings = limits, age
 
     def _match_the_imu(self) -> None:
         """A reliable subscription hears nothing from a best-effort driver, and a best-effort one may lose samples."""
@@ -159,6 +167,7 @@ class ImuMechanizationNode(Node):
 
     def _on_steps(self, steps: ImuIncrements) -> None:
         stamp = stamp_of(self._stamps.stamp_ns(steps.time))
+        self._freshness.add(steps.time, stamp)
         if steps.time.week >= 0:  # a clock that starts at zero means nothing until an epoch has come
             message = msg.ImuIncrements(header=Header(stamp=stamp, frame_id=self._own.base_frame))
             self._increments.publish(to_message(steps, message))
@@ -182,13 +191,17 @@ class ImuMechanizationNode(Node):
         pose = self._propagator.pose()
         if pose is None:
             self._withdraw_once(self._propagator.trouble)
+            if unbounded := self._propagator.pose(unbounded=True):
+                self._outputs.publish(stamp, unbounded, Status.NO_SOLUTION)
             return
-        protection, (reason, stale_s) = pose.protection, self._stale
+        protection, (reason, stale_s) = self._freshness.checked(pose.protection), self._stale
+        if protection.status is Status.AVAILABLE and (exceeded := self._limits.exceeded(protection)):
+            protection = replace(protection, status=Status.UNAVAILABLE, reason=exceeded)
         if protection.status is Status.AVAILABLE and time.monotonic() >= stale_s:
             protection = replace(protection, status=Status.UNAVAILABLE, reason=reason)
         self._counts["poses"] += 1
         next_within_s = 1 / self._own.odometry_rate_hz + self._own.imu_silence_s
-        self._levels.publish(Header(stamp=stamp, frame_id=self._antenna_frame), protection, next_within_s, silent=False)
+        self._levels.publish(Header(stamp=stamp, frame_id=self._antenna_frame), protection, next_within_s)
         self._outputs.publish(stamp, pose, protection.status)
 
     def _on_estimate(self, message: Any) -> None:
@@ -251,10 +264,7 @@ class ImuMechanizationNode(Node):
 
     def _withdraw(self, reason: str) -> None:
         """Says that there is no pose to use."""
-        header = Header(stamp=self.get_clock().now().to_msg(), frame_id=self._antenna_frame)
-        self._levels.publish(
-            header, Protection(_NO_TIME, Status.NO_SOLUTION, reason=reason), _NO_POSE_INTERVAL_S, silent=True
-        )
+        self._levels.withdraw(Protection(_NO_TIME, Status.NO_SOLUTION, reason=reason))
 
 
 def main() -> int:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from gnss_integrity import msg
 from rclpy.duration import Duration
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import SetBool
@@ -21,13 +22,14 @@ from gnss_integrity_nodes.nodes.inputs.source import SourcePublisher
 from gnss_integrity_nodes.nodes.outputs.map_frame import fix_of
 from gnss_integrity_nodes.nodes.runtime import topics
 from gnss_integrity_nodes.nodes.runtime.base import OK, Health, Node, run_node
-from gnss_integrity_nodes.nodes.runtime.conversion import header_of, stamp_of
+from gnss_integrity_nodes.nodes.runtime.conversion import header_of, stamp_of, to_message
 from gnss_integrity_nodes.nodes.runtime.settings import ReplaySettings, SourceSettings
 from gnss_integrity_nodes.pipeline import excerpt
 from gnss_integrity_nodes.problems import InputError, Skipped
 from gnss_integrity_nodes.simulation.faults import Injector, parse_fault
 
 _CLOCK_TICK_S = 0.02
+_PROGRESS_INTERVAL_S = 0.1
 _LOOP_S = 1.0  # a larger step back is the start of the next round, which begins this much later
 _LONGEST_CATCH_UP_S = 0.1  # after a stall, a burst of epochs would overflow the estimator's queue
 
@@ -50,6 +52,7 @@ class ReplayNode(Node):
         self._sensors = SensorPlayer(self, self._drive, self._replay, self._frame_id)
         self._truths = self.publisher(topics.TRUTH)
         self._clock_ticks = self.publisher(topics.CLOCK) if self._replay.publish_clock else None
+        self._progress, self._progress_due_s = self.publisher(topics.REPLAY_CLOCK), -math.inf
         self._paused = self._replay.paused
         self._state = "waiting for the estimator" if self._replay.rate else "waiting for the estimator and the monitor"
         self._epochs = 0
@@ -120,6 +123,7 @@ class ReplayNode(Node):
 
     def _publish_epoch(self, epoch: ObservationEpoch) -> None:
         self._tick(epoch.time)
+        self._tell_progress(epoch.time)
         aiding_messages = self._sensors.take_count()
         self._source.publish(epoch, aiding_messages=0 if self._replay.rate else aiding_messages)
         self._epochs += 1
@@ -161,6 +165,12 @@ class ReplayNode(Node):
         self._ticked = now
         if self._clock_ticks:
             self._clock_ticks.publish(Clock(clock=stamp_of(now.unix_ns())))
+        if time.monotonic() >= self._progress_due_s:
+            self._tell_progress(now)
+
+    def _tell_progress(self, now: GpsTime) -> None:
+        self._progress_due_s = time.monotonic() + _PROGRESS_INTERVAL_S
+        self._progress.publish(msg.ReplayClock(time=to_message(now, msg.GpsTime()), rate=self._replay.rate))
 
     def _on_protection_level(self, message: Any) -> None:
         self._monitor_heard = True

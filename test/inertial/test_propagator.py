@@ -143,3 +143,28 @@ def test_an_absurd_value_in_an_epoch_is_never_available(drive_and_steps, number)
         with np.errstate(all="ignore"):
             found = list(poses(steps[40:70], [case], 0.0))
         assert not any(pose and pose.protection.status is Status.AVAILABLE for pose in found)
+
+
+@pytest.mark.parametrize(("velocity_error_mps", "runs_on"), [(0.0, True), (5.0, False)])
+def test_odom_runs_on_without_an_attitude_while_the_velocity_agrees(drive_and_steps, velocity_error_mps, runs_on):
+    drive, steps = drive_and_steps
+    propagator, found = Propagator(SETTINGS), []
+    for index, step in enumerate(steps[1000:4000]):
+        propagator.add(step)
+        if index % 50 == 20:
+            estimate, protection = solution(drive, step.time - drive.start - 0.2)
+            if index > 100:
+                velocity_mps = estimate.velocity_enu_mps + velocity_error_mps
+                estimate = replace(
+                    estimate, orientation_enu_body_xyzw=np.full(4, np.nan), velocity_enu_mps=velocity_mps
+                )
+            propagator.correct(estimate, protection)
+        if index > 200 and index % 50 == 0:
+            assert propagator.pose() is None
+            found.append(propagator.pose(unbounded=True))
+    assert all(found) if runs_on else not any(found)
+    if runs_on:
+        true_m = np.diff([drive.position_ecef_m(pose.estimate.time) for pose in found], axis=0)
+        odom_m = np.diff([pose.position_odom_m for pose in found], axis=0)
+        assert np.linalg.norm(odom_m, axis=1).sum() == pytest.approx(np.linalg.norm(true_m, axis=1).sum(), rel=0.05)
+        assert {pose.protection.status for pose in found} == {Status.NO_SOLUTION}

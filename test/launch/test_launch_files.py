@@ -42,6 +42,24 @@ def test_a_replay(name, drive):
     launch_test(name, "replay", inputs=inputs, truth=drive / "truth.csv", rate="2", at_end="loop")
 
 
+@pytest.mark.parametrize("text", ["/**/integrity_monitr: {ros__parameters: {horizontal_alert_limit_m: 20}}", None])
+def test_settings_that_would_have_no_effect_stop_the_launch(text, tmp_path):
+    from gnss_integrity_nodes.nodes.harness.processes import PrivateGraph
+
+    if text:
+        (tmp_path / "car.yaml").write_text(text)
+    script = """import launch, sys
+service = launch.LaunchService()
+arguments = [("config", sys.argv[2])]
+service.include_launch_description(launch.actions.IncludeLaunchDescription(sys.argv[1], launch_arguments=arguments))
+sys.exit(service.run())"""
+    command = [sys.executable, "-c", script, Path(__file__).parents[2] / "launch/core.launch.py", tmp_path / "car.yaml"]
+    with PrivateGraph():
+        ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=200, check=False)
+    assert ended.returncode
+    assert ("'integrity_monitr'" if text else "car.yaml: there is no such file") in ended.stdout + ended.stderr
+
+
 @pytest.mark.parametrize("receiver", ["ublox", "novatel"])
 def test_a_vehicle_whose_receiver_is_unplugged(receiver, tmp_path):
     launch_test("vehicle.launch.py", f"{receiver}_driver", False, receiver=receiver, source=tmp_path / "ttyACM0")

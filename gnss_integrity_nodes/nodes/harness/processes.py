@@ -7,7 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -63,7 +63,9 @@ class PrivateGraph:
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
 
-    def start(self, name: str, parameters: Mapping[str, object], **options: Any) -> "subprocess.Popen[bytes]":
+    def start(
+        self, name: str, parameters: Mapping[str, object], ros_arguments: Sequence[str] = (), **options: Any
+    ) -> "subprocess.Popen[bytes]":
         """Starts nodes/NAME_node.py. The options are Popen's."""
         # As quoted text, which the declarations read, so that YAML reinterprets no file name.
         texts = {
@@ -72,7 +74,7 @@ class PrivateGraph:
             if value not in ((), [])
         }
         command = [sys.executable, "-P", "-m", f"gnss_integrity_nodes.nodes.{name}_node", "--ros-args"]
-        command += ["--remap", f"__ns:={self.namespace}"]
+        command += ["--remap", f"__ns:={self.namespace}", *ros_arguments]
         if texts:
             file = self.folder / f"{name}-{len(self._children)}.yaml"
             file.write_text(yaml.safe_dump({"/**": {"ros__parameters": texts}}, default_style='"'))

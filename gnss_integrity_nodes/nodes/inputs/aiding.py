@@ -33,8 +33,13 @@ _FARTHEST_SPEED_S = 5.0  # from the epoch, beyond which its stamp is on another 
 
 
 class AidingInbox:
-    def __init__(self, node: Node, refuse: Callable[[str, Exception], None]) -> None:
-        self._node, self._refuse = node, refuse
+    def __init__(
+        self,
+        node: Node,
+        refuse: Callable[[str, Exception], None],
+        on_imu_time: Callable[[GpsTime], None] = lambda _: None,
+    ) -> None:
+        self._node, self._refuse, self._on_imu_time = node, refuse, on_imu_time
         self.counts = {"imu_increments": 0, "wheel_speeds": 0, "base_epochs": 0, "receiver_solutions": 0}
         self._records: deque[AidingRecord] = deque(maxlen=_MOST_RECORDS)
         self._speeds: deque[tuple[int, float]] = deque(maxlen=_MOST_RECORDS)  # by their stamps
@@ -73,13 +78,13 @@ class AidingInbox:
 
     def _wait(self, complete: Callable[[], bool], patience_s: float) -> bool:
         deadline_s = time.monotonic() + patience_s
-        self._drain()
+        self.drain()
         while not complete() and time.monotonic() < deadline_s:
             time.sleep(_POLL_S)
-            self._drain()
+            self.drain()
         return complete()
 
-    def _drain(self) -> None:
+    def drain(self) -> None:
         """The executor gives each topic one message a turn, by which a busy estimator would fall behind its IMU."""
         for subscription in self._subscriptions:
             for _ in range(subscription.qos_profile.depth):
@@ -113,6 +118,7 @@ class AidingInbox:
     def _add_increments(self, message: Any) -> None:
         steps = from_message(message, ImuIncrements)
         self._records.append(steps)
+        self._on_imu_time(steps.time)
         if len(steps) and 0 < steps.interval_s[-1] < math.inf:
             self._next_step_ends = steps.time + min(float(steps.interval_s[-1]), _IMU_ALIVE_S)
             self._imu_heard_s = time.monotonic()

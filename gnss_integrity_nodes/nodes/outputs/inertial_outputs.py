@@ -55,7 +55,8 @@ class InertialOutputs:
                 _transform(stamp, settings.odom_frame, settings.base_frame, odom_m, pose.rotation_odom_body)
             )
 
-        if self.map and (status is Status.AVAILABLE or not settings.pose_needs_available):
+        is_placed = status is Status.AVAILABLE if settings.pose_needs_available else status is not Status.NO_SOLUTION
+        if self.map and is_placed:
             rotation_map_enu = self.map.rotation_map_enu(estimate.position_ecef_m)
             rotation = rotation_map_enu @ rotation_enu_body
             map_m = self.map.position_m(estimate.position_ecef_m) + rotation @ arm_m

@@ -20,6 +20,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from gnss_integrity_nodes.nodes.runtime import topics
+from gnss_integrity_nodes.nodes.runtime.given_files import check_given_files
 from gnss_integrity_nodes.problems import InputError
 from gnss_integrity_nodes.settings.declaration import Settings
 from gnss_integrity_nodes.settings.loading import load_settings, unknown_name
@@ -111,6 +112,8 @@ class Node(rclpy.node.Node):  # type: ignore[misc]
 
     def _load_parameters(self) -> tuple[Any, ...]:
         declarations = {name: each for group in self.SETTINGS for name, each in group.declarations().items()}
+        is_renamed = self.get_name() != self.NAME
+        check_given_files(sys.argv, self.get_fully_qualified_name(), declarations, is_renamed=is_renamed)
         for name in self._parameter_overrides.keys() - declarations.keys():
             # Others' parameters arrive through wildcards, but a misspelt alert limit must not pass unseen.
             if difflib.get_close_matches(name, declarations, cutoff=0.85):
@@ -150,7 +153,11 @@ def run_node(kind: type[Node]) -> int:
     stop_signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, _: stop_signals.append(number))
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:  # rclpy's word for a parameter file that is missing, or is none
+        print(f"{kind.NAME}: error: {' '.join(str(error).split())}", file=sys.stderr)
+        return os.EX_DATAERR
     try:
         node = kind()
         try:

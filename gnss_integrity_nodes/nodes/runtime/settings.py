@@ -40,6 +40,19 @@ class QueueSettings(Settings):
     queue_epochs: int = setting(
         2, "Epochs that may wait for the estimator. Older ones are dropped.", minimum=1, maximum=1000
     )
+    coast_margin_s: float = setting(
+        0.3, "With an IMU: how much later than usual an epoch may be before it is coasted through.", minimum=0.01
+    )
+
+
+@dataclass(frozen=True)
+class AgeSettings(Settings):
+    max_age_s: float = setting(2.0, "A position for an instant longer ago than this is not `available`.", minimum=0.01)
+    age_reference: str = setting(
+        "auto",
+        "What shows the age: the least delay so far, or the stamp by the ROS clock. `auto` starts from the stamp.",
+        choices=("least_delay", "ros_clock", "auto"),
+    )
 
 
 @dataclass(frozen=True)

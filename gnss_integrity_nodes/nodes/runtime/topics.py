@@ -9,10 +9,12 @@ from gnss_integrity.msg import (
     Ephemerides,
     Estimate,
     ImuIncrements,
+    MonitorSettings,
     Observations,
     ProtectionLevel,
     ReceiverAlarms,
     ReceiverSolution,
+    ReplayClock,
 )
 from nav_msgs.msg import Odometry, Path
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -55,6 +57,7 @@ WHEEL_TWIST_WITH_COVARIANCE = Topic("wheel/twist_with_covariance", TwistWithCova
 WHEEL_ODOMETRY = Topic("wheel/odometry", Odometry, depth=400)
 ESTIMATE = Topic("gnss/estimate", Estimate)
 PROTECTION_LEVEL = Topic("gnss/protection_level", ProtectionLevel)
+MONITOR_SETTINGS = Topic("gnss/monitor_settings", MonitorSettings, depth=1, latched=True)
 
 FIX = Topic("gnss/fix", NavSatFix)
 AVAILABLE_FIX = Topic("gnss/fix_available", NavSatFix)
@@ -74,6 +77,7 @@ TRUE_PATH = Topic("gnss/true_path", Path, depth=1)
 MARKERS = Topic("gnss/markers", MarkerArray, depth=1)
 
 CLOCK = Topic("/clock", Clock, depth=1)
+REPLAY_CLOCK = Topic("replay/clock", ReplayClock, depth=1)
 DIAGNOSTICS = Topic("/diagnostics", DiagnosticArray, depth=50)
 TF = Topic("/tf", TFMessage, depth=100)
 
