@@ -29,7 +29,10 @@ def generate_launch_description() -> LaunchDescription:
     return LaunchDescription(
         [
             DeclareLaunchArgument(
-                "receiver", default_value="ublox", choices=["ublox", "novatel"], description="The receiver's make."
+                "receiver",
+                default_value="ublox",
+                choices=["ublox", "novatel", "septentrio"],
+                description="The receiver's make.",
             ),
             DeclareLaunchArgument(
                 "source", default_value="", description="A serial port, tcp://HOST:PORT or a log, over the file's."

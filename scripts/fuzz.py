@@ -17,6 +17,7 @@ import sys
 import warnings
 import zipfile
 import zlib
+from binascii import crc_hqx
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext, suppress
 from functools import partial
@@ -39,9 +40,11 @@ with atheris.instrument_imports(include=["gnss_integrity_nodes"]) if __name__ ==
     from gnss_integrity_nodes.formats.drive.truth import read_truth
     from gnss_integrity_nodes.formats.io import archives
     from gnss_integrity_nodes.formats.io.text import open_binary, open_text
+    from gnss_integrity_nodes.formats.receivers.android import read_gnss_logger
     from gnss_integrity_nodes.formats.receivers.decoder import Decoder
     from gnss_integrity_nodes.formats.receivers.novatel.decoder import NovatelDecoder
     from gnss_integrity_nodes.formats.receivers.rtcm.decoder import RtcmDecoder
+    from gnss_integrity_nodes.formats.receivers.sbf.decoder import SbfDecoder
     from gnss_integrity_nodes.formats.receivers.ubx.decoder import UbxDecoder
     from gnss_integrity_nodes.formats.rinex.navigation import read_navigation
     from gnss_integrity_nodes.formats.rinex.observations import read_observations
@@ -125,6 +128,10 @@ def sealed(data: bytes) -> bytes:
         if done <= start < end <= len(data) - len(checksum):
             done = end + len(checksum)
             stream[end:done] = checksum
+    for found in re.finditer(rb"(?s)\$@....(..)", data):  # SBF has its checksum in front
+        start, end = found.start(), found.start() + int.from_bytes(found[1], "little")
+        if done <= start < end <= len(data):
+            stream[start + 2 : start + 4], done = struct.pack("<H", crc_hqx(data[start + 4 : end], 0)), end
     return bytes(stream)
 
 
@@ -247,6 +254,8 @@ TARGETS: dict[str, Callable[[Path], int]] = {
     "ubx": partial(receiver_stream, UbxDecoder),
     "novatel": partial(receiver_stream, NovatelDecoder),
     "rtcm": partial(receiver_stream, partial(RtcmDecoder, near=NEAR)),
+    "sbf": partial(receiver_stream, SbfDecoder),
+    "android": lambda path: used(read_gnss_logger(path, Skipped())),
     "archive": archive,
     "settings": lambda path: len(load_solver_settings(path, {})),
     "ephemeris-cache": ephemeris_cache,
@@ -308,6 +317,10 @@ _TYPED_SAMPLES = (
     b"%  GPST latitude(deg) longitude(deg) height(m) Q ns sdn(m) sde(m) sdu(m) sdne(m) sdeu(m) sdun(m) age(s) ratio\n"
     b"2024/02/04 00:00:01.000 22.3 114.18 5.0 1 9 0.01 0.02 0.03 0.001 -0.002 0.003 1.0 9.9\n"
     b"2024/02/04 00:00:02.000 22.3 114.18 5.1 5 9 1.01 1.02 2.03 0.001 -0.002 0.003 0.0 0.0\n",
+    b"# Raw,TimeNanos,FullBiasNanos,BiasNanos,Svid,TimeOffsetNanos,State,ReceivedSvTimeNanos,Cn0DbHz,CodeType,"
+    b"PseudorangeRateMetersPerSecond,AccumulatedDeltaRangeState,AccumulatedDeltaRangeMeters,CarrierFrequencyHz,"
+    b"ConstellationType\nRaw,1000000000,-1391040000000000000,0.5,5,0.0,16431,920000000,40.5,C,100.5,25,50.5,1575420030,1\n"
+    b"Raw,2000000000,-1391040000000000000,0.5,5,0.0,227,10783920000000,40.5,C,100.5,25,50.5,1600875010,3\n",
     b"method: spp\nelevation_mask_deg: 12.5\nroad_vehicle: no\nimu_lever_arm_m: [0.5, 0, 1]\n",
     b"22.3, 114.18, 5.0",
     b"ramp:satellites=2,rate_mps=0.5,start_s=10",
@@ -321,7 +334,7 @@ _TYPED_SAMPLES = (
 
 
 def _frames() -> Iterator[bytes]:
-    """An RXM-RAWX and a RANGE of one signal each, and a station's position in RTCM 1005."""
+    """An RXM-RAWX and a RANGE of one signal each, a station's position in RTCM 1005, and an epoch in SBF."""
     raw = struct.pack("<dHbBBB2x", 1.0, 2300, 18, 1, 1, 1)
     raw += struct.pack("<ddfBBBBHBBBBBx", 2.1e7, 1.1e8, 100.0, 0, 5, 0, 0, 1000, 40, 3, 1, 4, 7)
     yield sealed(b"\xb5\x62\x02\x15" + struct.pack("<H", len(raw)) + raw + bytes(2))
@@ -330,6 +343,17 @@ def _frames() -> Iterator[bytes]:
         b"1,5,0,21000000.5,0.05,-110000000.5,0.01,100.0,45.0,100.0,08109c04*00000000\r\n"
     )
     yield sealed(b"\xd3\x00\x13" + (1005 << 140 | 63_780_000_000 << 80).to_bytes(19, "big") + bytes(3))
+    master = struct.pack("<4BIiHbBHBB", 1, 0, 5, 4, 4 * 10**9, 10**6, 5, 1, 130, 9, 0, 1)
+    bodies = {
+        4027: struct.pack("<4B2x", 1, 20, 12, 0) + master + struct.pack("<3BbbB3H", 3, 9, 120, 0, 1, 0, 5, 5, 5),
+        4000: struct.pack("<BBfBB4x3H4B", 1, 16, 160.0, 1, 0, 100, 9, 9, 1, 0, 0, 0),
+        4092: struct.pack("<3B3xIHBx", 1, 8, 1, 1_575_420_000, 100, 8),
+    }
+    yield sealed(
+        b"".join(
+            struct.pack("<2s2xHHIH", b"$@", kind, 14 + len(body), 1000, 2300) + body for kind, body in bodies.items()
+        )
+    )
 
 
 def pieces_in(folder: Path) -> Iterator[bytes]:

@@ -10,7 +10,9 @@ from gnss_integrity_nodes.evaluation.inventory import Inventory
 from gnss_integrity_nodes.formats.drive.readers import READERS, RECEIVER_LOG, receiver_log_reader, recognise
 from gnss_integrity_nodes.formats.drive.truth import read_truth
 from gnss_integrity_nodes.formats.io.archives import unpacked
-from gnss_integrity_nodes.formats.io.text import Progress
+from gnss_integrity_nodes.formats.io.text import Progress, read_head
+from gnss_integrity_nodes.formats.receivers.contents import PROTOCOLS, listed_messages
+from gnss_integrity_nodes.formats.receivers.logs import decoder_for
 from gnss_integrity_nodes.formats.ros.bags import kinds
 from gnss_integrity_nodes.formats.ros.bags.clock import BagClock
 from gnss_integrity_nodes.formats.ros.bags.observations import base_topic, read_bag, receiver_topics
@@ -55,9 +57,14 @@ def _lines(path: Path, gps_week: int | None) -> Iterator[tuple[str, str]]:
     if is_bag(path):
         yield from _bag_lines(path, skipped)
     elif reader := recognise(path):
-        if reader is RECEIVER_LOG and gps_week:
+        decoder = decoder_for(read_head(path)) if reader is RECEIVER_LOG else None
+        if decoder and gps_week:
             reader = receiver_log_reader(GpsTime(gps_week, SECONDS_PER_WEEK / 2))
-        yield "Format", reader.name
+        if decoder:
+            yield "Format", f"{PROTOCOLS[decoder].name} log"
+            yield "Messages", listed_messages(path, decoder)
+        else:
+            yield "Format", reader.name
         yield from Inventory(reader.read(path, skipped, Progress())).lines()
     else:
         yield from _table_lines(path, skipped)

@@ -31,3 +31,10 @@ def novatel(driver: DriverSettings, settings: NovatelSettings) -> Make:
     script = Script(setup_commands(driver.rate_hz, settings.range_log, inertial=settings.span))
     remedy = f"log {settings.range_log}B and RAWEPHEMB on this port, at a rate that the receiver's model allows"
     return Make("NovAtel", ".gps", NovatelDecoder(driver.source, imu_type=settings.imu_type), script, remedy)
+
+
+def septentrio(driver: DriverSettings) -> Make:
+    from gnss_integrity_nodes.formats.receivers.contents import PROTOCOLS
+    from gnss_integrity_nodes.formats.receivers.sbf.decoder import SbfDecoder
+
+    return Make("SBF", ".sbf", SbfDecoder(driver.source), None, f"{PROTOCOLS[SbfDecoder].remedy} on this port")

@@ -33,7 +33,7 @@ class Make:
     protocol: str
     log_suffix: str
     decoder: Decoder
-    script: Script
+    script: Script | None  # None for a make that is only listened to
     remedy: str  # for a receiver that sends no raw measurements
 
 
@@ -49,7 +49,7 @@ class Receiver:
 
     def __init__(self, make: Make, sink: Sink, *, listen_only: bool, patience_s: float) -> None:
         self._make, self._decoder, self._sink = make, make.decoder, sink
-        self._dialogue = None if listen_only else Dialogue(make.decoder.source, make.script)
+        self._dialogue = None if listen_only or not make.script else Dialogue(make.decoder.source, make.script)
         self._patience_s = patience_s
         self._write: Callable[[bytes], None] = lambda data: None
         self._version: ReceiverVersion | None = None

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import TypeAlias
 
 from gnss_integrity_nodes.formats.io.archives import unpacked
-from gnss_integrity_nodes.formats.io.text import Progress, head_lines, read_head
-from gnss_integrity_nodes.formats.receivers.logs import decoder_for, read_receiver_log
+from gnss_integrity_nodes.formats.io.text import Progress, head_lines, read_head, starts_with_nmea
+from gnss_integrity_nodes.formats.receivers import android
+from gnss_integrity_nodes.formats.receivers.logs import decoder_for, read_receiver_log, why_no_measurements
 from gnss_integrity_nodes.formats.rinex.header import file_kind
 from gnss_integrity_nodes.formats.rinex.navigation import NAVIGATION_KINDS, read_navigation
 from gnss_integrity_nodes.formats.rinex.observations import read_observations
@@ -31,12 +32,18 @@ class Reader:
     recognises: Callable[[Path, bytes], bool]  # from the first 64 KiB, unpacked; for a folder, from no bytes
     read: Callable[[Path, Skipped, Progress], Iterator[Record]]  # in the order of recording
     navigation_only: bool = False  # spares the search for a first epoch
+    advice: Callable[[Path], str] | None = None  # for a file that holds no measurements
 
 
 def receiver_log_reader(near: GpsTime | None = None) -> Reader:
     """`near` dates an RTCM file: any time within three days of its start."""
     read = partial(read_receiver_log, near=near)
-    return Reader("UBX, NovAtel or RTCM 3 log", lambda _, head: decoder_for(head) is not None, read)
+    return Reader(
+        "UBX, NovAtel, SBF or RTCM 3 log",
+        lambda _, head: decoder_for(head) is not None,
+        read,
+        advice=why_no_measurements,
+    )
 
 
 def bag_reader(topics: Collection[str] = ()) -> Reader:
@@ -56,6 +63,12 @@ READERS = [
         read_navigation,
         navigation_only=True,
     ),
+    Reader(
+        "Android GnssLogger text",
+        lambda _, head: android.is_gnss_logger(head_lines(head)),
+        android.read_gnss_logger,
+        advice=lambda _: android.ADVICE,
+    ),
     Reader("ranges table", lambda _, head: is_ranges_table(head_lines(head)), read_ranges_table),
     RECEIVER_LOG,
 ]
@@ -73,6 +86,11 @@ def find_inputs(paths: Sequence[Path], skipped: Skipped) -> list[tuple[Path, Rea
     for given in paths:
         if reader := recognise(path := unpacked(given)):
             found = [(path, reader)]
+        elif path.is_file() and starts_with_nmea(path):
+            raise InputError(
+                f"{given}: it holds only NMEA sentences, which have no raw measurements; enable u-blox's RXM-RAWX, "
+                "NovAtel's RANGEB, Septentrio's MeasEpoch, or RTCM's MSM4 to MSM7"
+            )
         elif not path.is_dir():
             raise InputError(f"{given}: the content is none of the formats that can be read ({formats})")
         elif not (found := list(_folder_inputs(path, skipped))):

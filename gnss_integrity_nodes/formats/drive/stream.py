@@ -1,9 +1,11 @@
 """A recorded drive: any mix of input files, as the one stream that a live receiver would have given."""
 
 from collections import deque
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
+
+import numpy as np
 
 from gnss_integrity_nodes.formats.drive.gaps import Cadence
 from gnss_integrity_nodes.formats.drive.readers import (
@@ -25,6 +27,7 @@ from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.problems import InputError, Skipped
 
 _SATELLITES_FOR_A_FIX = 4
+_ANY_TIME = GpsTime(2000, 0.0)
 _Scheduled = tuple[GpsTime, GpsTime, NavigationRecord]  # from when and until when it is of use
 
 
@@ -85,6 +88,7 @@ def read_drive(
     recordings: list[Recording] = []
     navigation_files: dict[Path, list[NavigationRecord]] = {}
     complaint = ""
+    advisers: dict[Path, Callable[[Path], str]] = {}
     inputs = deque((path, reader, False) for path, reader in find_inputs(paths, skipped))
     while inputs:
         path, reader, is_retry = inputs.popleft()
@@ -95,10 +99,12 @@ def read_drive(
         try:
             start = None if reader.navigation_only else _first_epoch_time(path, reader, rehearsal)
         except UnknownWeekError:
-            if is_retry or near:
+            if not (is_retry or near):
+                inputs.append((path, reader, True))
+                continue
+            reader, start = receiver_log_reader(_ANY_TIME), None
+            if _first_epoch_time(path, reader, Rehearsal()):  # or else a week would be of no help
                 raise
-            inputs.append((path, reader, True))
-            continue
         if start:
             recordings.append(Recording(path, reader, start, max(path.stat().st_size, 1)))
             continue
@@ -110,7 +116,11 @@ def read_drive(
             complaint = complaint or "; a bag needs gnss/observations or ublox_msgs RXM-RAWX, or a RINEX file beside it"
         if rehearsal.first_damage:
             complaint = f" ({path}, {rehearsal.first_damage})"
+        if reader.advice:
+            advisers[path] = reader.advice
     if not recordings:
+        for path, advice in islice(advisers.items(), 3):
+            complaint += f"; {advice(path)}" if len(paths) == len(advisers) == 1 else f"; {path}: {advice(path)}"
         raise InputError(f"{_listed(paths)}: there are no observations{complaint}")
     recordings.sort(key=lambda recording: (recording.start, -recording.size_bytes))
     schedule = [entry for records in navigation_files.values() for entry in _scheduled(records, recordings[0].start)]
@@ -126,9 +136,16 @@ def read_drive(
 
 
 def _first_epoch_time(path: Path, reader: Reader, skipped: Skipped) -> GpsTime | None:
-    """The earlier of the first two, as one date may be damaged."""
-    times = (record.time for record in reader.read(path, skipped, Progress()) if isinstance(record, ObservationEpoch))
-    return min(islice(times, 2), default=None)
+    """The earlier of the first two, as one date may be damaged. None for a log whose epochs all lack ranges."""
+    times: list[GpsTime] = []
+    has_ranges = reader.advice is None
+    for record in reader.read(path, skipped, Progress()):
+        if isinstance(record, ObservationEpoch):
+            times = [*times, record.time][:2]
+            has_ranges = has_ranges or bool(np.isfinite(record.pseudorange_m).any())
+            if has_ranges and len(times) == 2:
+                break
+    return min(times) if times and has_ranges else None
 
 
 def _typical_time(recordings: list[Recording], files: dict[Path, list[NavigationRecord]]) -> GpsTime | None:

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -17,6 +18,8 @@ from gnss_integrity_nodes.problems import InputError, Skipped
 MAX_LINE_CHARACTERS = 65_536
 _MAX_NESTING = 3
 _CHUNK_BYTES = 1 << 16
+_MOST_NMEA_BYTES = 1 << 27  # before a log's first other message: about two days at 1 Hz
+_NMEA_SENTENCE = re.compile(rb"\$[A-Z]{4}[ -)+-~]{0,500}\*[0-9A-Fa-f]{2}[\r\n]*")
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -82,11 +85,29 @@ def open_text(path: Path, skipped: Skipped | None = None, progress: Progress | N
 
 
 def read_head(path: Path) -> bytes:
-    """The start of the unpacked content, by which a format is recognised. A zip of several files has none."""
+    """The start of the unpacked content, by which a format is recognised. A zip of several files has none.
+
+    A receiver may talk NMEA alone until it is set up, so where that fills the start, it is left out.
+    """
     if holds_several(path):
         return b""
     with open_binary(path, Rehearsal()) as stream:
-        return stream.read(_CHUNK_BYTES)
+        head = stream.read(_CHUNK_BYTES)
+        if not _is_mostly_nmea(head):
+            return head
+        head = _NMEA_SENTENCE.sub(b"", head)
+        while len(head) < _CHUNK_BYTES and stream.tell() < _MOST_NMEA_BYTES and (chunk := stream.read(_CHUNK_BYTES)):
+            head = _NMEA_SENTENCE.sub(b"", head + chunk)
+        return head[:_CHUNK_BYTES]
+
+
+def starts_with_nmea(path: Path) -> bool:
+    with open_binary(path, Rehearsal()) as stream:
+        return _is_mostly_nmea(stream.read(_CHUNK_BYTES))
+
+
+def _is_mostly_nmea(content: bytes) -> bool:
+    return 2 * len(_NMEA_SENTENCE.sub(b"", content)) < len(content)
 
 
 def head_lines(head: bytes) -> list[str]:

@@ -1,4 +1,4 @@
-"""The push-style interface of the UBX, NovAtel and RTCM decoders."""
+"""The push-style interface of the UBX, NovAtel, SBF and RTCM decoders."""
 
 import struct
 from abc import ABC, abstractmethod
@@ -36,6 +36,10 @@ class Decoder(ABC):
         self.skipped = Skipped() if skipped is None else skipped
         self.frames = 0  # with a good checksum, used or not
         self._framer = Framer([*self._FRAMINGS, *self._FOREIGN_FRAMINGS], self._damaged)
+
+    @classmethod
+    def framings(cls) -> Sequence[Framing]:
+        return cls._FRAMINGS
 
     @classmethod
     def recognises(cls, head: bytes) -> bool:

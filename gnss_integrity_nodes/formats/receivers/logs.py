@@ -1,14 +1,16 @@
-"""Files of UBX, NovAtel and RTCM bytes, through the same decoders as a live stream."""
+"""Files of UBX, NovAtel, SBF and RTCM bytes, through the same decoders as a live stream."""
 
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
 from gnss_integrity_nodes.formats.io.text import Progress, Rehearsal, head_lines, open_binary, open_text, read_head
+from gnss_integrity_nodes.formats.receivers.contents import PROTOCOLS, listed_messages
 from gnss_integrity_nodes.formats.receivers.decoder import Decoder, Record
 from gnss_integrity_nodes.formats.receivers.novatel.decoder import NovatelDecoder
 from gnss_integrity_nodes.formats.receivers.rtcm.decoder import UNDATED, RtcmDecoder
-from gnss_integrity_nodes.formats.receivers.ubx.decoder import LEGACY_RAW, UbxDecoder
+from gnss_integrity_nodes.formats.receivers.sbf.decoder import SCRAMBLED
+from gnss_integrity_nodes.formats.receivers.ubx.decoder import LEGACY_RAW
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.receiver import ImuSample
@@ -17,7 +19,6 @@ from gnss_integrity_nodes.problems import InputError, Skipped
 
 _CHUNK_BYTES = 1 << 14
 _IMU_SEARCH_S = 120.0
-_DECODERS = (UbxDecoder, NovatelDecoder, RtcmDecoder)
 
 
 class UnknownWeekError(InputError):
@@ -26,7 +27,7 @@ class UnknownWeekError(InputError):
 
 def decoder_for(head: bytes) -> type[Decoder] | None:
     """Of several protocols on one port, the first that carries observations."""
-    found: list[type[Decoder]] = [decoder for decoder in _DECODERS if decoder.recognises(head)]
+    found: list[type[Decoder]] = [decoder for decoder in PROTOCOLS if decoder.recognises(head)]
     if len(found) > 1:
         with_epochs = (decoder for decoder in found[:-1] if _has_epoch(decoder("", Rehearsal()).feed(head)))
         return next(with_epochs, found[-1])
@@ -52,7 +53,7 @@ def read_receiver_log(
     """A log's epochs and navigation records. `near` dates RTCM: any time within three days of its start."""
     source, protocol, has_epoch = str(path), decoder_for(read_head(path)), False
     if protocol is None:
-        raise InputError(f"{path}: the content is not UBX, NovAtel or RTCM 3")
+        raise InputError(f"{path}: the content is not UBX, NovAtel, SBF or RTCM 3")
     decoder = RtcmDecoder(source, skipped, near=near) if protocol is RtcmDecoder else protocol(source, skipped)
     for record in read_records(path, decoder, progress):
         if isinstance(record, ObservationEpoch | NavigationRecord):
@@ -60,8 +61,19 @@ def read_receiver_log(
             yield record
     if not has_epoch and skipped.counts[source, LEGACY_RAW]:
         raise InputError(f"{path}: there is no RXM-RAWX, only {LEGACY_RAW}")
+    if not has_epoch and skipped.counts[source, SCRAMBLED]:
+        raise InputError(f"{path}: there are only {SCRAMBLED}")
     if not has_epoch and skipped.counts[source, UNDATED]:
         raise UnknownWeekError(f"{path}: no RTCM message in it gives the week; add a navigation file of that day")
+
+
+def why_no_measurements(path: Path) -> str:
+    """What the log holds in their place, and what to enable."""
+    if (decoder := decoder_for(read_head(path))) is None:
+        return ""
+    protocol, messages = PROTOCOLS[decoder], listed_messages(path, decoder)
+    holds = f"it holds {messages}, with no range that can be used; " if messages else ""
+    return f"as {protocol.name}, {holds}{protocol.remedy}"
 
 
 def has_imu(path: Path) -> bool:

@@ -58,7 +58,7 @@ class Rtklib:
             state, step = rtk.rtcm_t(), rtk.input_rtcm3
             rtk.init_rtcm(state)
         else:
-            state, step = rtk.raw_t(), {"ubx": rtk.input_ubx, "novatel": rtk.input_oem4}[protocol]
+            state, step = rtk.raw_t(), {"ubx": rtk.input_ubx, "novatel": rtk.input_oem4, "sbf": rtk.input_sbf}[protocol]
             rtk.init_raw(state, 0)
         if near is not None:
             state.time = rtk.gpst2time(near.week, near.tow_s)

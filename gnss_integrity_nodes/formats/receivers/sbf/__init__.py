@@ -1,0 +1,1 @@
+"""Septentrio Binary Format (mosaic-X5 Reference Guide, chapter 4)."""
