@@ -13,10 +13,14 @@ SHARE = FindPackageShare("gnss_integrity")
 def driver(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
     source = [{"source": ParameterValue(given["source"], value_type=str)}] if given["source"] else []
+    executable = f"{given['receiver']}_driver"
+    if given["receiver"] == "bridge":
+        names = [name.strip() for name in given["source"].split(",")]
+        executable, source = "driver_bridge", [{"driver_topics": ParameterValue(names)}] if source else []
     return [
         Node(
             package="gnss_integrity",
-            executable=f"{given['receiver']}_driver",
+            executable=executable,
             namespace=given["namespace"],
             parameters=[given["config"], *source],
             respawn=True,
@@ -31,11 +35,13 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument(
                 "receiver",
                 default_value="ublox",
-                choices=["ublox", "novatel", "septentrio"],
-                description="The receiver's make.",
+                choices=["ublox", "novatel", "septentrio", "bridge"],
+                description="The receiver's make, or bridge for a driver of your own.",
             ),
             DeclareLaunchArgument(
-                "source", default_value="", description="A serial port, tcp://HOST:PORT or a log, over the file's."
+                "source",
+                default_value="",
+                description="A serial port, tcp://HOST:PORT, a log, or the bridge's topics with commas.",
             ),
             IncludeLaunchDescription(PathJoinSubstitution([SHARE, "launch", "core.launch.py"])),
             OpaqueFunction(function=driver),

@@ -20,8 +20,9 @@ from gnss_integrity_nodes.gnss.geodesy import CEILING_M, ecef_from_geodetic, geo
 from gnss_integrity_nodes.gnss.navigation import Navigation
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.ranges import RangeEpoch
-from gnss_integrity_nodes.gnss.receiver import ReceiverFix
+from gnss_integrity_nodes.gnss.receiver import ReceiverAlarms, ReceiverFix
 from gnss_integrity_nodes.gnss.time import GpsTime
+from gnss_integrity_nodes.integrity.monitor import with_receiver_alarms
 from gnss_integrity_nodes.problems import InputError
 from gnss_integrity_nodes.solution import Estimate
 
@@ -45,6 +46,8 @@ class Estimator:
         self._settings = settings
         self._navigation = Navigation()
         self._warned: set[str] = set()
+        self._alarms = ReceiverAlarms()  # they stand until the receiver clears them
+        self._alarms_at: dict[GpsTime, ReceiverAlarms] = {}  # for smoothing
         self.reset()
 
     def reset(self) -> None:
@@ -71,6 +74,11 @@ class Estimator:
 
     def add_aiding(self, record: AidingRecord) -> None:
         """The method gets it with the next epoch, and ignores what it cannot use."""
+        if isinstance(record, ReceiverAlarms):
+            self._alarms = record
+            if record.complaint():
+                self._warn_once(record.complaint())
+            return
         self._aiding.append(self._base_by_convention(record) if isinstance(record, BaseEpoch) else record)
         if isinstance(record, ReceiverFix) and self._near_ecef_m is None:
             position_ecef_m = ecef_from_geodetic(record.latitude_rad, record.longitude_rad, record.height_m)
@@ -78,7 +86,7 @@ class Estimator:
 
     def update(self, epoch: ObservationEpoch) -> Estimate:
         """The estimate is in GPS time, even where the epoch is labelled in another scale."""
-        estimate = self._estimate(epoch)
+        estimate = with_receiver_alarms(self._estimate(epoch), self._alarms)
         if not self._findings:
             return estimate
         offset_s = self._rover.time_scale.offset_s
@@ -99,7 +107,7 @@ class Estimator:
             if not isinstance(solver, Smoother):
                 raise InputError(f"{self._settings.method} has no graph, so it cannot be smoothed")
             estimates += solver.smooth(run)
-        return estimates
+        return [with_receiver_alarms(each, self._alarms_at.get(each.time, ReceiverAlarms())) for each in estimates]
 
     def _estimate(self, epoch: ObservationEpoch) -> Estimate:
         if self._time is not None and epoch.time == self._time:
@@ -146,6 +154,7 @@ class Estimator:
         estimate = self._solver.update(inputs)
         if self._runs is not None:
             self._runs[-1].append(inputs)
+            self._alarms_at[ranges.time] = self._alarms
         if estimate.mode is not None:
             if not near_the_ground(estimate.position_ecef_m):
                 raise ArithmeticError("the position left the Earth")

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 from gnss_integrity_nodes.arrays import Floats, Table
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
-from gnss_integrity_nodes.gnss.receiver import ReceiverFix
+from gnss_integrity_nodes.gnss.receiver import ReceiverAlarms, ReceiverFix
 from gnss_integrity_nodes.gnss.time import GpsTime
 
 
@@ -33,4 +33,4 @@ class BaseEpoch:
     station: str = ""
 
 
-AidingRecord: TypeAlias = ImuIncrements | WheelSpeed | BaseEpoch | ReceiverFix
+AidingRecord: TypeAlias = ImuIncrements | WheelSpeed | BaseEpoch | ReceiverFix | ReceiverAlarms

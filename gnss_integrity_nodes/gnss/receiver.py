@@ -42,11 +42,15 @@ class ReceiverAlarms:
     def is_spoofed(self) -> bool:
         return self.spoofing in ("indicated", "affirmed")
 
+    @property
+    def is_jammed(self) -> bool:
+        return self.jamming in ("warning", "critical")
+
     def complaint(self) -> str:
         """Empty when nothing is raised."""
         raised = {
             "spoofing": self.is_spoofed,
-            "jamming": self.jamming in ("warning", "critical"),
+            "jamming": self.is_jammed,
             "a short circuit at its antenna": self.antenna == "short",
             "that no antenna is connected": self.antenna == "open",
             "that its antenna has no power": self.antenna == "unpowered",

@@ -6,12 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from gnss_integrity_nodes.gnss.geodesy import near_the_ground
+from gnss_integrity_nodes.gnss.receiver import ReceiverAlarms
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.integrity.levels import Levels
 from gnss_integrity_nodes.integrity.separation import separation_levels
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.integrity.slope import slope_levels
 from gnss_integrity_nodes.solution import Bound, Estimate, Protection, Signals, Status, Use
+
+SPOOFING, JAMMING = "receiver_spoofing_flag", "receiver_jamming_flag"  # in an estimate's extras, while raised
 
 _MOVING_MPS = 0.5  # slower than this, the velocity's direction is noise
 _LARGEST_VARIANCE_M2 = 1e14  # the Earth's size
@@ -34,6 +37,8 @@ class Monitor:
             if math.isnan(self._yaw_enu_rad):  # with no track yet, only the horizontal level holds for each direction
                 levels = replace(levels, along_track_m=levels.horizontal_m, cross_track_m=levels.horizontal_m)
             status, reason = self._status(levels)
+            if SPOOFING in estimate.extras and status is not Status.ALARM:  # no level holds against a spoofer
+                levels, status, reason = Levels(), Status.UNAVAILABLE, "the receiver reports spoofing"
         return Protection(
             estimate.time,
             status,
@@ -84,6 +89,12 @@ class Monitor:
         if reason := self._settings.exceeded(levels):
             return Status.UNAVAILABLE, reason
         return Status.AVAILABLE, ""
+
+
+def with_receiver_alarms(estimate: Estimate, alarms: ReceiverAlarms) -> Estimate:
+    """The estimate carries them to the monitor, so that a flag and a position are always of one epoch."""
+    flags = {name: 1.0 for name, is_up in ((SPOOFING, alarms.is_spoofed), (JAMMING, alarms.is_jammed)) if is_up}
+    return replace(estimate, extras={**estimate.extras, **flags}) if flags else estimate
 
 
 def _is_a_position(estimate: Estimate) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from gnss_integrity import msg
 
 from gnss_integrity_nodes.gnss.time import GpsTime
-from gnss_integrity_nodes.integrity.monitor import Monitor
+from gnss_integrity_nodes.integrity.monitor import JAMMING, Monitor
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.nodes.inputs.freshness import Freshness
 from gnss_integrity_nodes.nodes.outputs.levels import LevelPublisher, Watchdog
@@ -34,7 +34,7 @@ class IntegrityMonitorNode(Node):
         self._latest: tuple[GpsTime, float] | None = None  # the last estimate's time, and its steady arrival time
         self._watchdog = Watchdog(self.settings(WatchdogSettings))
         self._freshness = Freshness(self, self.settings(AgeSettings))
-        self._age_s = math.nan
+        self._age_s, self._is_jammed = math.nan, False
         shared = to_message(self.settings(IntegritySettings), msg.MonitorSettings())
         self.publisher(topics.MONITOR_SETTINGS).publish(to_message(self.settings(AgeSettings), shared))
         first = self._no_solution(GpsTime(0, math.nan), "no estimate yet")
@@ -53,6 +53,8 @@ class IntegrityMonitorNode(Node):
             "age_s": round(self._age_s, 2),
             "excluded": " ".join(protection.excluded),
         }
+        if protection.status is Status.AVAILABLE and self._is_jammed:
+            return Health(WARN, "available, but the receiver reports jamming", values)
         return Health(
             _LEVELS[protection.status], ": ".join(filter(None, (protection.status, protection.reason))), values
         )
@@ -78,7 +80,7 @@ class IntegrityMonitorNode(Node):
         if step_s < 0:
             self._monitor = Monitor(self.settings(IntegritySettings))
         self._freshness.add(estimate.time, message.header.stamp)
-        self._age_s = self._freshness.age_s(estimate.time)
+        self._age_s, self._is_jammed = self._freshness.age_s(estimate.time), JAMMING in estimate.extras
         with np.errstate(all="ignore"):
             protection = self._freshness.checked(self._assess(estimate))
             if step_s == 0 and protection.status is Status.AVAILABLE:

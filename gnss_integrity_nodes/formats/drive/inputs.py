@@ -14,6 +14,7 @@ from gnss_integrity_nodes.formats.drive.readers import find_inputs
 from gnss_integrity_nodes.formats.drive.stream import read_drive
 from gnss_integrity_nodes.formats.drive.truth import Truth, read_truth, truth_of
 from gnss_integrity_nodes.formats.io.text import Progress, Rehearsal, read_head
+from gnss_integrity_nodes.formats.receivers.alarms import AlarmChanges, with_alarms
 from gnss_integrity_nodes.formats.receivers.logs import decoder_for, has_imu, read_logged_imu
 from gnss_integrity_nodes.formats.ros.bags.contents import BagContents
 from gnss_integrity_nodes.formats.ros.bags.observations import has_fixes, read_bag_fixes
@@ -64,7 +65,9 @@ class Inputs:
             self._records = read_only_fixes(first, skipped, self._progress)
         else:
             near = None if sources.gps_week is None else GpsTime(sources.gps_week, SECONDS_PER_WEEK / 2)
-            self._records = self._drive = read_drive(sources.inputs, skipped, near=near, topics=sources.topics)
+            alarms: AlarmChanges = {}
+            self._drive = read_drive(sources.inputs, skipped, near=near, topics=sources.topics, alarms=alarms)
+            self._records = with_alarms(self._drive, alarms)
             self._files = [path for path, _ in find_inputs(sources.inputs, Rehearsal())]
             self.start = self._drive.start
         self._bags = self._contents(self._files)

@@ -9,6 +9,7 @@ from typing import TypeAlias
 from gnss_integrity_nodes.formats.io.archives import unpacked
 from gnss_integrity_nodes.formats.io.text import Progress, head_lines, read_head, starts_with_nmea
 from gnss_integrity_nodes.formats.receivers import android
+from gnss_integrity_nodes.formats.receivers.alarms import AlarmChanges
 from gnss_integrity_nodes.formats.receivers.logs import decoder_for, read_receiver_log, why_no_measurements
 from gnss_integrity_nodes.formats.rinex.header import file_kind
 from gnss_integrity_nodes.formats.rinex.navigation import NAVIGATION_KINDS, read_navigation
@@ -35,9 +36,9 @@ class Reader:
     advice: Callable[[Path], str] | None = None  # for a file that holds no measurements
 
 
-def receiver_log_reader(near: GpsTime | None = None) -> Reader:
+def receiver_log_reader(near: GpsTime | None = None, alarms: AlarmChanges | None = None) -> Reader:
     """`near` dates an RTCM file: any time within three days of its start."""
-    read = partial(read_receiver_log, near=near)
+    read = partial(read_receiver_log, near=near, alarms=alarms)
     return Reader(
         "UBX, NovAtel, SBF or RTCM 3 log",
         lambda _, head: decoder_for(head) is not None,
@@ -46,9 +47,9 @@ def receiver_log_reader(near: GpsTime | None = None) -> Reader:
     )
 
 
-def bag_reader(topics: Collection[str] = ()) -> Reader:
+def bag_reader(topics: Collection[str] = (), alarms: AlarmChanges | None = None, beside_files: bool = False) -> Reader:
     """`topics` choose among several receivers."""
-    return Reader("ROS bag", is_bag, partial(read_bag, chosen=topics))
+    return Reader("ROS bag", is_bag, partial(read_bag, chosen=topics, alarms=alarms, beside_files=beside_files))
 
 
 RECEIVER_LOG, BAG = receiver_log_reader(), bag_reader()

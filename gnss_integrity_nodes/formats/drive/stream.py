@@ -19,6 +19,7 @@ from gnss_integrity_nodes.formats.drive.readers import (
 )
 from gnss_integrity_nodes.formats.drive.recordings import Recording, merged_steps
 from gnss_integrity_nodes.formats.io.text import Progress, Rehearsal
+from gnss_integrity_nodes.formats.receivers.alarms import AlarmChanges
 from gnss_integrity_nodes.formats.receivers.logs import UnknownWeekError
 from gnss_integrity_nodes.gnss.ephemeris import Klobuchar, NavigationRecord
 from gnss_integrity_nodes.gnss.navigation import Navigation, period_of_use
@@ -77,11 +78,12 @@ def read_drive(
     needs_navigation: bool = True,
     near: GpsTime | None = None,
     topics: Collection[str] = (),
+    alarms: AlarmChanges | None = None,
 ) -> Drive:
     """Recognises the inputs and checks that they belong together. A base station's files need no navigation data.
 
     `near` dates RTCM files: any time within three days of their start. Without it, one that does not give its own week
-    takes that of the other inputs. `topics` choose among the receivers in a bag.
+    takes that of the other inputs. `topics` choose among the receivers in a bag. `alarms` fills as it is read.
     """
     if not paths:
         raise InputError("no input files were given")
@@ -90,12 +92,14 @@ def read_drive(
     complaint = ""
     advisers: dict[Path, Callable[[Path], str]] = {}
     inputs = deque((path, reader, False) for path, reader in find_inputs(paths, skipped))
+    has_files = any(reader is not BAG and not reader.navigation_only for _, reader, _ in inputs)
     while inputs:
         path, reader, is_retry = inputs.popleft()
-        if reader is RECEIVER_LOG and (near or is_retry):
-            reader = receiver_log_reader(near or _typical_time(recordings, navigation_files))
+        if reader is RECEIVER_LOG:
+            dated = near or (_typical_time(recordings, navigation_files) if is_retry else None)
+            reader = receiver_log_reader(dated, alarms)
         is_bag, rehearsal = reader is BAG, Rehearsal()
-        reader = bag_reader(topics) if is_bag else reader
+        reader = bag_reader(topics, alarms, has_files) if is_bag else reader
         try:
             start = None if reader.navigation_only else _first_epoch_time(path, reader, rehearsal)
         except UnknownWeekError:
@@ -113,7 +117,10 @@ def read_drive(
         if navigation or not is_bag:
             navigation_files[path] = navigation
         else:
-            complaint = complaint or "; a bag needs gnss/observations or ublox_msgs RXM-RAWX, or a RINEX file beside it"
+            complaint = (
+                complaint
+                or "; a bag needs gnss/observations or a driver's RXM-RAWX or oem7raw, or a RINEX file beside it"
+            )
         if rehearsal.first_damage:
             complaint = f" ({path}, {rehearsal.first_damage})"
         if reader.advice:

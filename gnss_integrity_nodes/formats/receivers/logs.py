@@ -5,6 +5,7 @@ from itertools import chain
 from pathlib import Path
 
 from gnss_integrity_nodes.formats.io.text import Progress, Rehearsal, head_lines, open_binary, open_text, read_head
+from gnss_integrity_nodes.formats.receivers.alarms import AlarmChanges, noting_alarms
 from gnss_integrity_nodes.formats.receivers.contents import PROTOCOLS, listed_messages
 from gnss_integrity_nodes.formats.receivers.decoder import Decoder, Record
 from gnss_integrity_nodes.formats.receivers.novatel.decoder import NovatelDecoder
@@ -48,17 +49,20 @@ def read_records(path: Path, decoder: Decoder, progress: Progress | None = None)
 
 
 def read_receiver_log(
-    path: Path, skipped: Skipped, progress: Progress | None = None, near: GpsTime | None = None
+    path: Path,
+    skipped: Skipped,
+    progress: Progress | None = None,
+    near: GpsTime | None = None,
+    alarms: AlarmChanges | None = None,
 ) -> Iterator[NavigationRecord | ObservationEpoch]:
     """A log's epochs and navigation records. `near` dates RTCM: any time within three days of its start."""
     source, protocol, has_epoch = str(path), decoder_for(read_head(path)), False
     if protocol is None:
         raise InputError(f"{path}: the content is not UBX, NovAtel, SBF or RTCM 3")
     decoder = RtcmDecoder(source, skipped, near=near) if protocol is RtcmDecoder else protocol(source, skipped)
-    for record in read_records(path, decoder, progress):
-        if isinstance(record, ObservationEpoch | NavigationRecord):
-            has_epoch |= isinstance(record, ObservationEpoch)
-            yield record
+    for record in noting_alarms(read_records(path, decoder, progress), alarms):
+        has_epoch |= isinstance(record, ObservationEpoch)
+        yield record
     if not has_epoch and skipped.counts[source, LEGACY_RAW]:
         raise InputError(f"{path}: there is no RXM-RAWX, only {LEGACY_RAW}")
     if not has_epoch and skipped.counts[source, SCRAMBLED]:

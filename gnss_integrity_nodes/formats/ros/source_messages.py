@@ -10,10 +10,10 @@ from gnss_integrity_nodes.gnss.aiding import BaseEpoch, WheelSpeed
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.navigation import Navigation, period_of_use
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
-from gnss_integrity_nodes.gnss.receiver import ImuSample, ReceiverFix
+from gnss_integrity_nodes.gnss.receiver import ImuSample, ReceiverAlarms, ReceiverFix
 from gnss_integrity_nodes.gnss.time import GpsTime
 
-SensorRecord: TypeAlias = ImuSample | WheelSpeed | BaseEpoch | ReceiverFix
+SensorRecord: TypeAlias = ImuSample | WheelSpeed | BaseEpoch | ReceiverFix | ReceiverAlarms
 
 IMU_FRAME, VEHICLE_FRAME = "imu_link", "base_link"
 
@@ -56,6 +56,8 @@ class MessageMaker:
         if isinstance(record, ReceiverFix):
             solution = self.stamped(kinds.RECEIVER_SOLUTION, record.time or now)
             return kinds.RECEIVER_SOLUTION_TOPIC, to_message(record, solution)
+        if isinstance(record, ReceiverAlarms):
+            return kinds.RECEIVER_ALARMS_TOPIC, to_message(record, self.stamped(kinds.RECEIVER_ALARMS, now))
         twist = self.stamped(kinds.TWIST, record.time, VEHICLE_FRAME)
         twist.twist.linear.x = float(record.forward_mps)
         return kinds.WHEEL_TOPICS[0], twist

@@ -1,4 +1,4 @@
-"""What reaches the estimator besides its receiver's epochs: increments, wheel speed, a base, and ready-made fixes."""
+"""What reaches the estimator besides its receiver's epochs: increments, wheel speed, a base, fixes and alarms."""
 
 import math
 import time
@@ -16,7 +16,7 @@ from gnss_integrity_nodes.formats.ros.messages import (
     nanoseconds_of,
 )
 from gnss_integrity_nodes.gnss.aiding import AidingRecord, ImuIncrements, WheelSpeed
-from gnss_integrity_nodes.gnss.receiver import ReceiverFix
+from gnss_integrity_nodes.gnss.receiver import ReceiverAlarms, ReceiverFix
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.inertial.increments import SAME_TIME_S
 from gnss_integrity_nodes.nodes.runtime import topics
@@ -40,7 +40,7 @@ class AidingInbox:
         on_imu_time: Callable[[GpsTime], None] = lambda _: None,
     ) -> None:
         self._node, self._refuse, self._on_imu_time = node, refuse, on_imu_time
-        self.counts = {"imu_increments": 0, "wheel_speeds": 0, "base_epochs": 0, "receiver_solutions": 0}
+        self.counts = {"imu_increments": 0, "wheel_speeds": 0, "base_epochs": 0, "receiver_solutions": 0, "alarms": 0}
         self._records: deque[AidingRecord] = deque(maxlen=_MOST_RECORDS)
         self._speeds: deque[tuple[int, float]] = deque(maxlen=_MOST_RECORDS)  # by their stamps
         self._since_epoch = 0  # messages
@@ -54,6 +54,7 @@ class AidingInbox:
                 (topics.IMU_INCREMENTS, topics.IMU_INCREMENTS.qos, "imu_increments", self._add_increments),
                 (BASE_BACKLOG, BASE_BACKLOG.qos, "base_epochs", self._add_base),
                 (topics.RECEIVER_SOLUTION, topics.RECEIVER_SOLUTION.qos, "receiver_solutions", self._add_fix),
+                (topics.RECEIVER_ALARMS, topics.RECEIVER_ALARMS.qos, "alarms", self._add_alarms),
                 *((topic, topic.sensor_qos, "wheel_speeds", self._add_speed) for topic in wheels),
             )
         ]
@@ -129,6 +130,9 @@ class AidingInbox:
 
     def _add_fix(self, message: Any) -> None:
         self._records.append(from_message(message, ReceiverFix))
+
+    def _add_alarms(self, message: Any) -> None:
+        self._records.append(from_message(message, ReceiverAlarms))
 
     def _add_speed(self, message: Any) -> None:
         stamp_ns = nanoseconds_of(message.header.stamp) or self._node.get_clock().now().nanoseconds

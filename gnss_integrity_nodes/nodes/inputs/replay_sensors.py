@@ -37,6 +37,8 @@ class SensorPlayer:
             topics.RECEIVER_SOLUTION: drive.only_fixes,
         }
         self._publishers = {topic.name: node.publisher(topic) for topic, is_played in played.items() if is_played}
+        self._awaited = list(self._publishers)
+        self._publishers[topics.RECEIVER_ALARMS.name] = node.publisher(topics.RECEIVER_ALARMS)  # of which few have any
         self._mechanization_answers = True
         self._count = 0  # of the messages that have gone to the estimator since the last epoch
         self.restart()
@@ -54,7 +56,7 @@ class SensorPlayer:
 
     def wait_for_subscribers(self) -> Iterator[float]:
         deadline_s = time.monotonic() + self._settings.result_timeout_s
-        while unheard := [name for name, each in self._publishers.items() if not each.get_subscription_count()]:
+        while unheard := [name for name in self._awaited if not self._publishers[name].get_subscription_count()]:
             if time.monotonic() > deadline_s:
                 self._node.warn("nothing subscribes", f"{', '.join(unheard)}; playing all the same")
                 self._mechanization_answers = topics.IMU.name not in unheard

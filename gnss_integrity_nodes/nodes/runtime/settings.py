@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from gnss_integrity_nodes.links.settings import DriverSettings
 from gnss_integrity_nodes.problems import InputError
 from gnss_integrity_nodes.settings.declaration import Settings, setting
 
@@ -12,6 +13,12 @@ _NO_TEXTS: tuple[str, ...] = ()
 @dataclass(frozen=True)
 class SourceSettings(Settings):
     frame_id: str = setting("gnss_antenna", "The antenna's frame.")
+
+
+@dataclass(frozen=True)
+class BridgeSettings(Settings):
+    driver_topics: tuple[str, ...] = setting(_NO_TEXTS, "The raw topics of one receiver's own ROS driver.")
+    cache_folder: str = setting(DriverSettings.cache_folder, DriverSettings.declarations()["cache_folder"].description)
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 from pyubx2 import UBX_PROTOCOL, UBXReader
 
+from gnss_integrity_nodes.formats.drive.stream import read_drive
 from gnss_integrity_nodes.formats.receivers.logs import read_receiver_log
 from gnss_integrity_nodes.formats.ros.bags.observations import read_bag
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.problems import InputError, Skipped
 
+OEM7_RAW, NOVATEL_LOG = "novatel_oem7_msgs/msg/Oem7RawMsg", "drives/wuhan-rtk/rtkROVER.oem719"
 RAWX = "float64 rcvTOW, uint16 week, int8 leapS, uint8 numMeas, uint8 recStat, uint8 version, uint8[2] reserved1"
 MEASUREMENT = (
     "float64 prMes, float64 cpMes, float32 doMes, uint8 gnssId, uint8 svId, uint8 reserved0, uint8 freqId, "
@@ -68,6 +70,71 @@ def test_the_records_are_those_of_the_log(storage, frames, recorder, tmp_path):
     assert sum(isinstance(record, ObservationEpoch) for record in ours) > 100
     assert sum(not isinstance(record, ObservationEpoch) for record in ours) > 10
     np.testing.assert_equal(list(map(vars, ours)), list(map(vars, direct)))
+
+
+def write_dgnss(bag, frames):
+    def named(fields, values):
+        return dict(zip((field.split()[1] for field in fields.split(", ")), values, strict=False))
+
+    bits = "bool pr_valid, bool cp_valid, bool half_cyc, bool sub_half_cyc"
+    row = (
+        "float64 pr_mes, float64 cp_mes, float32 do_mes, uint8 gnss_id, uint8 sv_id, uint8 sig_id, uint8 freq_id, "
+        "uint16 locktime, uint8 c_no, uint8 pr_stdev, uint8 cp_stdev, uint8 do_stdev"
+    )
+    head = "float64 rcv_tow, uint16 week, int8 leap_s, uint8 num_meas"
+    page = "uint8 gnss_id, uint8 sv_id, uint8 sig_id, uint8 freq_id, uint8 num_words, uint8 chn, uint8 version"
+    for name, fields in {
+        "TrkStat": bits,
+        "RecStat": "bool leap_sec, bool clk_reset",
+        "RawxData": f"{row}, TrkStat trk_stat",
+        "UBXRxmRawx": f"std_msgs/Header header, {head}, RecStat rec_stat, uint8 version, RawxData[] rawx_data",
+        "UBXRxmSfrbx": f"std_msgs/Header header, {page}, uint32[] dwrd",
+    }.items():
+        bag.define(f"ublox_ubx_msgs/msg/{name}", fields)
+    for index, raw in enumerate(frames):
+        payload, time_ns = raw[6:-2], 10**18 + index * 10**7
+        if raw[3] == 0x15:
+            rows = [
+                named(row, values) | {"trk_stat": named(bits, (bool(values[12] >> bit & 1) for bit in range(4)))}
+                for values in struct.iter_unpack("<ddf4BH6B", payload[16:])
+            ]
+            content = named(head, struct.unpack_from("<dHbB", payload)) | {"rawx_data": rows}
+            bag.add("/ubx_rxm_rawx", "ublox_ubx_msgs/msg/UBXRxmRawx", time_ns, content)
+        else:
+            content = named(page, payload[:7]) | {"dwrd": np.frombuffer(payload[8:], "<u4").tolist()}
+            bag.add("/ubx_rxm_sfrbx", "ublox_ubx_msgs/msg/UBXRxmSfrbx", time_ns, content)
+
+
+def write_bytes(bag, log, is_novatel):
+    bag.define(OEM7_RAW, "std_msgs/Header header, uint8[] message_data")
+    topic, kind = (
+        ("/novatel/oem7/oem7raw", OEM7_RAW) if is_novatel else ("/raw_data_stream", "std_msgs/msg/UInt8MultiArray")
+    )
+    for at in range(0, len(log), 4000):
+        bag.add(topic, kind, 10**18 + at * 1000, {"message_data" if is_novatel else "data": list(log[at : at + 4000])})
+
+
+@pytest.mark.parametrize("driver", ["ublox_dgnss", "ublox", "novatel_oem7_driver"])
+def test_the_other_drivers_topics_in_a_humble_bag(driver, frames, data, recorder, tmp_path):
+    is_novatel = driver.startswith("novatel")
+    log = (data / NOVATEL_LOG).read_bytes()[:200_000] if is_novatel else b"".join(frames[:600])
+    with recorder(tmp_path / "bag", "sqlite3") as bag:
+        write_dgnss(bag, frames[:600]) if driver == "ublox_dgnss" else write_bytes(bag, log, is_novatel)
+    with closing(sqlite3.connect(tmp_path / "bag/bag.db3")) as database, database:
+        database.execute("DELETE FROM message_definitions")
+    (tmp_path / "log").write_bytes(log)
+    ours, direct = list(read_bag(tmp_path / "bag", Skipped())), list(read_receiver_log(tmp_path / "log", Skipped()))
+    assert 10 < sum(isinstance(record, ObservationEpoch) for record in ours) < len(ours)
+    np.testing.assert_equal(list(map(vars, ours)), list(map(vars, direct)))
+
+
+def test_a_reference_receivers_raw_logs_give_way_unless_chosen(frames, data, recorder, tmp_path):
+    with recorder(tmp_path / "bag") as bag:
+        write_bytes(bag, (data / NOVATEL_LOG).read_bytes()[:200_000], True)
+    (tmp_path / "log.ubx").write_bytes(b"".join(frames[:100]))
+    inputs = [tmp_path / "bag", tmp_path / "log.ubx"]
+    assert read_drive(inputs, Skipped(), needs_navigation=False).paths == inputs[1:]
+    assert len(read_drive(inputs, Skipped(), needs_navigation=False, topics=["novatel/oem7/oem7raw"]).paths) == 2
 
 
 def test_of_two_receivers_one_must_be_chosen(frames, recorder, tmp_path):

@@ -8,12 +8,13 @@ from typing import Any, TypeVar
 from gnss_integrity_nodes.formats.io.text import Rehearsal
 from gnss_integrity_nodes.formats.ros.bags import kinds
 from gnss_integrity_nodes.formats.ros.bags.storage import Bag, Message
+from gnss_integrity_nodes.formats.ros.driver_messages import rawx_time
 from gnss_integrity_nodes.formats.ros.messages import nanoseconds_of
 from gnss_integrity_nodes.formats.tables.columns import checked_time
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.problems import Skipped
 
-_REFERENCES = (kinds.OBSERVATIONS, kinds.RAWX, *kinds.INS, kinds.TIME_REFERENCE)  # the best first
+_REFERENCES = (kinds.OBSERVATIONS, *kinds.RAWX, *kinds.INS, kinds.TIME_REFERENCE)  # the best first
 _WINDOW = 15
 _SEARCHED = 300  # messages, as a receiver may not know the time at first
 _LATENCY_NS = (-250_000_000, 20_000_000)  # offsets that a synchronised clock shows too, as messages take time to arrive
@@ -72,17 +73,13 @@ def ins_time(content: Any) -> GpsTime:
     return checked_time(content.header.gps_week, content.header.gps_week_seconds / 1000)
 
 
-def rawx_time(content: Any) -> tuple[int, float]:
-    return content.week, content.rcv_tow if hasattr(content, "rcv_tow") else content.rcvTOW
-
-
 def _offset_ns(message: Message) -> int | None:
     content = message.content
     if message.kind == kinds.TIME_REFERENCE:
         true_ns = nanoseconds_of(content.time_ref)
     elif message.kind == kinds.OBSERVATIONS:
         true_ns = checked_time(content.time.week, content.time.tow_s).unix_ns()
-    elif message.kind == kinds.RAWX:
+    elif message.kind in kinds.RAWX:
         true_ns = GpsTime(*rawx_time(content)).unix_ns()
     else:
         true_ns = ins_time(content).unix_ns()

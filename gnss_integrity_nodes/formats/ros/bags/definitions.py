@@ -1,4 +1,4 @@
-"""Message types for `rosbags`: ROS's standard ones, this package's, and those of the u-blox driver."""
+"""Message types for `rosbags`: ROS's standard ones, this package's, and those of the receivers' ROS drivers."""
 
 from functools import cache
 from pathlib import Path
@@ -12,14 +12,24 @@ from rosbags.typesys.store import Typestore
 from gnss_integrity_nodes.problems import InputError
 
 # A ROS 2 bag from before Iron does not carry its definitions.
-_UBLOX = {
-    "RxmRAWX": "float64 rcv_tow, uint16 week, int8 leap_s, uint8 num_meas, uint8 rec_stat, uint8 version, "
-    "uint8[2] reserved1, RxmRAWXMeas[] meas",
-    "RxmRAWXMeas": "float64 pr_mes, float64 cp_mes, float32 do_mes, uint8 gnss_id, uint8 sv_id, uint8 reserved0, "
-    "uint8 freq_id, uint16 locktime, int8 cno, uint8 pr_stdev, uint8 cp_stdev, uint8 do_stdev, uint8 trk_stat, "
-    "uint8 reserved1",
-    "RxmSFRBX": "uint8 gnss_id, uint8 sv_id, uint8 reserved0, uint8 freq_id, uint8 num_words, uint8 chn, "
-    "uint8 version, uint8 reserved1, uint32[] dwrd",
+_DRIVERS = {
+    "ublox_msgs/msg/RxmRAWX": "float64 rcv_tow, uint16 week, int8 leap_s, uint8 num_meas, uint8 rec_stat, "
+    "uint8 version, uint8[2] reserved1, RxmRAWXMeas[] meas",
+    "ublox_msgs/msg/RxmRAWXMeas": "float64 pr_mes, float64 cp_mes, float32 do_mes, uint8 gnss_id, uint8 sv_id, "
+    "uint8 reserved0, uint8 freq_id, uint16 locktime, int8 cno, uint8 pr_stdev, uint8 cp_stdev, uint8 do_stdev, "
+    "uint8 trk_stat, uint8 reserved1",
+    "ublox_msgs/msg/RxmSFRBX": "uint8 gnss_id, uint8 sv_id, uint8 reserved0, uint8 freq_id, uint8 num_words, "
+    "uint8 chn, uint8 version, uint8 reserved1, uint32[] dwrd",
+    "ublox_ubx_msgs/msg/UBXRxmRawx": "std_msgs/Header header, float64 rcv_tow, uint16 week, int8 leap_s, "
+    "uint8 num_meas, RecStat rec_stat, uint8 version, RawxData[] rawx_data",
+    "ublox_ubx_msgs/msg/RawxData": "float64 pr_mes, float64 cp_mes, float32 do_mes, uint8 gnss_id, uint8 sv_id, "
+    "uint8 sig_id, uint8 freq_id, uint16 locktime, uint8 c_no, uint8 pr_stdev, uint8 cp_stdev, uint8 do_stdev, "
+    "TrkStat trk_stat",
+    "ublox_ubx_msgs/msg/RecStat": "bool leap_sec, bool clk_reset",
+    "ublox_ubx_msgs/msg/TrkStat": "bool pr_valid, bool cp_valid, bool half_cyc, bool sub_half_cyc",
+    "ublox_ubx_msgs/msg/UBXRxmSfrbx": "std_msgs/Header header, uint8 gnss_id, uint8 sv_id, uint8 sig_id, "
+    "uint8 freq_id, uint8 num_words, uint8 chn, uint8 version, uint32[] dwrd",
+    "novatel_oem7_msgs/msg/Oem7RawMsg": "std_msgs/Header header, uint8[] message_data",
 }
 
 
@@ -29,8 +39,8 @@ def known_types() -> Typestore:
     types: dict[str, Any] = {}
     for path in _message_files():
         types |= get_types_from_msg(path.read_text(encoding="utf-8"), f"gnss_integrity/msg/{path.stem}")
-    for name, fields in _UBLOX.items():
-        types |= get_types_from_msg(fields.replace(", ", "\n"), f"ublox_msgs/msg/{name}")
+    for name, fields in _DRIVERS.items():
+        types |= get_types_from_msg(fields.replace(", ", "\n"), name)
     store.register(types)
     return store
 

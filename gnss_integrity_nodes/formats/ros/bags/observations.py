@@ -1,63 +1,71 @@
-"""Observations and navigation records from this package's topics, or from the u-blox driver's RXM-RAWX and SFRBX."""
+"""Observations and navigation records from this package's topics, or from the raw topics of a receiver's ROS driver."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import fields
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from gnss_integrity_nodes.formats.io.text import Progress
-from gnss_integrity_nodes.formats.receivers.ubx.raw import MEASUREMENT, RawDecoder
+from gnss_integrity_nodes.formats.io.text import Progress, Rehearsal
+from gnss_integrity_nodes.formats.receivers.alarms import AlarmChanges, noting_alarms
 from gnss_integrity_nodes.formats.ros.bags import kinds
-from gnss_integrity_nodes.formats.ros.bags.clock import rawx_time
-from gnss_integrity_nodes.formats.ros.bags.storage import Bag, Message, is_bag, open_bag
+from gnss_integrity_nodes.formats.ros.bags.storage import Bag, Message, is_bag, is_chosen, open_bag
+from gnss_integrity_nodes.formats.ros.driver_messages import DriverMessages
 from gnss_integrity_nodes.formats.ros.messages import base_epoch_of, from_message, navigation_entries
 from gnss_integrity_nodes.gnss.aiding import BaseEpoch
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.navigation import Navigation
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
-from gnss_integrity_nodes.gnss.receiver import ReceiverFix
+from gnss_integrity_nodes.gnss.receiver import ReceiverAlarms, ReceiverFix
 from gnss_integrity_nodes.problems import Skipped
+
+_FIRST_KINDS = kinds.OBSERVATIONS, kinds.RAWX[0]
+_SEARCHED_LOGS = 50_000  # a few minutes of an INS
 
 
 def receiver_topics(bag: Bag) -> list[str]:
-    return [topic for topic in bag.topics(kinds.OBSERVATIONS, kinds.RAWX) if not topic.endswith(kinds.BASE_TOPIC)]
+    """A driver has its stream of bytes whatever is logged, so one without ranges is no receiver's."""
+    topics = [topic for topic in bag.topics(kinds.OBSERVATIONS, *kinds.RAWX) if not topic.endswith(kinds.BASE_TOPIC)]
+    ubx_streams = [topic for topic in bag.topics(kinds.UBX_BYTES) if topic.endswith(kinds.UBX_BYTES_TOPIC)]
+    return topics + [topic for topic in bag.topics(kinds.OEM7_RAW) + ubx_streams if _has_ranges(bag, topic)]
 
 
-def receiver_topic(bag: Bag, chosen: Collection[str]) -> str | None:
-    return bag.one_of(receiver_topics(bag), chosen, [kinds.OBSERVATIONS_TOPIC])
+def receiver_topic(bag: Bag, chosen: Collection[str], *, beside_files: bool = False) -> str | None:
+    """A further receiver is often there as the reference, so the kinds that drivers log by default give way."""
+    topics = receiver_topics(bag)
+    first = [topic for topic in topics if bag.kinds[topic] in _FIRST_KINDS or is_chosen(topic, chosen)]
+    return bag.one_of(first if first or beside_files else topics, chosen, [kinds.OBSERVATIONS_TOPIC])
 
 
 def read_bag(
-    path: Path, skipped: Skipped, progress: Progress | None = None, chosen: Collection[str] = ()
+    path: Path,
+    skipped: Skipped,
+    progress: Progress | None = None,
+    chosen: Collection[str] = (),
+    alarms: AlarmChanges | None = None,
+    beside_files: bool = False,
 ) -> Iterator[NavigationRecord | ObservationEpoch]:
     """One receiver's epochs, and the navigation records of every topic. `chosen` names topics in case of doubt."""
     bag = open_bag(path)
-    receiver = receiver_topic(bag, chosen)
-    raw, navigation = RawDecoder(str(path), skipped), Navigation()
+    receiver = receiver_topic(bag, chosen, beside_files=beside_files)
+    raw, navigation = DriverMessages(str(path), skipped), Navigation()
 
-    def records(message: Message) -> Sequence[NavigationRecord | ObservationEpoch]:
+    def records(message: Message) -> Sequence[object]:
         content = message.content
         if message.kind == kinds.OBSERVATIONS:
             return [from_message(content, ObservationEpoch)]
         if message.kind == kinds.EPHEMERIDES:  # each message repeats all that its source holds
             return list(filter(navigation.add, [from_message(*entry) for entry in navigation_entries(content)]))
-        if message.kind == kinds.SFRBX:
-            gnss_id, sv_id, sig_id, freq_id = _values(content)[:4]
-            return raw.navigation(gnss_id, sv_id, sig_id, freq_id, content.dwrd.tolist())
-        rows = np.array([_values(row) for row in content.meas], _SIGNED_MEASUREMENT)
-        epoch = raw.epoch(*rawx_time(content), rows.view(MEASUREMENT))
-        return [] if epoch is None else [epoch]
+        if message.kind == kinds.RECEIVER_ALARMS:
+            return [from_message(content, ReceiverAlarms)]
+        return raw.records(message.kind, content)
 
     topics = bag.topics(kinds.EPHEMERIDES)
     if receiver:
         topics.append(receiver)
-        if bag.kinds[receiver] == kinds.RAWX:  # two receivers' pages must not be mixed
-            pages, namespace = bag.topics(kinds.SFRBX), receiver.rpartition("/")[0]
-            topics += [topic for topic in pages if len(pages) == 1 or topic.rpartition("/")[0] == namespace]
-    yield from chain.from_iterable(bag.read(topics, records, skipped, progress))
+        if bag.kinds[receiver] not in kinds.BYTE_STREAMS:  # two receivers' pages or alarms must not be mixed
+            beside = bag.topics(*kinds.SFRBX if bag.kinds[receiver] in kinds.RAWX else [kinds.RECEIVER_ALARMS])
+            namespace = receiver.rpartition("/")[0]
+            topics += [topic for topic in beside if len(beside) == 1 or topic.rpartition("/")[0] == namespace]
+    yield from noting_alarms(chain.from_iterable(bag.read(topics, records, skipped, progress)), alarms)
 
 
 def base_topic(bag: Bag, chosen: Collection[str]) -> str | None:
@@ -90,10 +98,7 @@ def read_bag_fixes(
     return bag.read(topics, record, skipped, progress)
 
 
-def _values(content: Any) -> tuple[Any, ...]:
-    """The driver keeps u-blox's order of fields, under other names in ROS 1 and ROS 2. `sigId` is its `reserved0`."""
-    names = (field.name for field in fields(content) if field.name not in ("header", "__msgtype__"))
-    return tuple(getattr(content, name) for name in names if not name.isupper())
-
-
-_SIGNED_MEASUREMENT = np.dtype([(name, "i1" if name == "cno" else kind) for name, kind, *_ in MEASUREMENT.descr])
+def _has_ranges(bag: Bag, topic: str) -> bool:
+    raw = DriverMessages(topic, Rehearsal())
+    found = bag.read([topic], lambda message: raw.records(message.kind, message.content), Rehearsal())
+    return any(isinstance(each, ObservationEpoch) for each in chain.from_iterable(islice(found, _SEARCHED_LOGS)))
