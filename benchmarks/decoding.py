@@ -1,6 +1,7 @@
 """Measures how fast receiver logs decode, by the process's CPU time: `python benchmarks/decoding.py LOG...`"""
 
 import argparse
+import re
 import sys
 import time
 from pathlib import Path
@@ -11,9 +12,10 @@ from gnss_integrity_nodes.formats.receivers.logs import decoder_for
 from gnss_integrity_nodes.formats.receivers.rtcm.decoder import RtcmDecoder
 from gnss_integrity_nodes.problems import InputError
 
-TARGET_MBPS = 2.0  # for UBX and NovAtel
+TARGET_MBPS = 2.0
 CHUNK_BYTES = 4096  # as a serial port gives them
 RUNS = 3
+GPS_MSM7 = re.compile(rb"\xd3[\x00-\x03].\x43[\x50-\x5f]", re.DOTALL)  # shorter messages cost more for each byte
 
 
 def decoding_time_s(protocol: type[Decoder], data: bytes) -> float:
@@ -36,7 +38,7 @@ def main() -> int:
             data = stream.read()
         rate_mbps = len(data) / 1e6 / min(decoding_time_s(protocol, data) for _ in range(RUNS))
         print(f"{path.name:45} {protocol.__name__:15} {len(data) / 1e6:6.2f} MB {rate_mbps:6.2f} MB/s")
-        if protocol is not RtcmDecoder and rate_mbps < TARGET_MBPS:
+        if (protocol is not RtcmDecoder or GPS_MSM7.search(data)) and rate_mbps < TARGET_MBPS:
             too_slow.append(path.name)
     if too_slow:
         print(f"Under {TARGET_MBPS} MB/s: {', '.join(too_slow)}")

@@ -17,7 +17,7 @@
     # source: ntrips://caster.example:443/MOUNT
     # username: rover
     # password_file: ~/.config/gnss_integrity/ntrip_password
-    # base_position: [22.3, 114.18, 5.0]  # only where the stream's own is missing or wrong
+    # base_position: [22.322288214, 114.141190522, 20.204]  # in full, where the stream's own is missing or wrong
     gga_interval_s: 10.0  # 0 keeps the vehicle's position from the caster
 
 /**/estimator:

@@ -10,7 +10,9 @@ from os import PathLike
 from pathlib import Path
 
 from gnss_integrity_nodes import pipeline
+from gnss_integrity_nodes.formats.drive.base_position import typed_survey
 from gnss_integrity_nodes.formats.drive.inputs import Inputs, Sources
+from gnss_integrity_nodes.gnss.aiding import SURVEYED
 from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.nodes.runtime.parameter_file import load_solver_settings
@@ -32,16 +34,17 @@ def solve(
     """A solution for each epoch of a drive's files or folder, as `gnss-integrity solve` gives them.
 
     `settings` go over those of the `config` file. Bad input raises `InputError`, and damaged records are logged.
-    `base_position` is latitude and longitude in degrees, and ellipsoidal height in metres.
+    `base_position` is latitude and longitude in degrees, and ellipsoidal height in metres. Few digits widen the levels.
     """
     estimator_settings, integrity_settings = load_solver_settings(Path(config) if config else None, settings or {})
-    base_ecef_m = None
+    base_ecef_m, survey = None, SURVEYED
     if base_position is not None:
         latitude_deg, longitude_deg, height_m = base_position
         if not (abs(latitude_deg) <= 90 and abs(longitude_deg) <= 360 and abs(height_m) < 1e4):
             raise InputError(f"base_position is {base_position}; it must be latitude, longitude and height")
         base_ecef_m = ecef_from_geodetic(math.radians(latitude_deg), math.radians(longitude_deg), height_m)
-    sources = Sources(_paths(inputs), Path(imu) if imu else None, _paths(base), base_ecef_m)
+        survey = typed_survey(",".join(str(float(number)) for number in base_position))
+    sources = Sources(_paths(inputs), Path(imu) if imu else None, _paths(base), base_ecef_m, base_survey=survey)
     records = Inputs(sources, Skipped(), estimator_settings.imu_time_offset_s)
     records.require_input_for(estimator_settings.method)
     return pipeline.solve(records, estimator_settings, integrity_settings)

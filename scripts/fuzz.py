@@ -36,7 +36,7 @@ if __name__ == "__main__":
 
 with atheris.instrument_imports(include=["gnss_integrity_nodes"]) if __name__ == "__main__" else nullcontext():
     from gnss_integrity_nodes.evaluation.inventory import Inventory
-    from gnss_integrity_nodes.formats.drive.base_position import parse_base_position, read_sites
+    from gnss_integrity_nodes.formats.drive.base_position import read_sites, typed_survey
     from gnss_integrity_nodes.formats.drive.truth import read_truth
     from gnss_integrity_nodes.formats.io import archives
     from gnss_integrity_nodes.formats.io.text import open_binary, open_text
@@ -161,7 +161,7 @@ def sky_mask(path: Path) -> int:
 
 def base_sites(path: Path) -> int:
     sites = list(islice(read_sites([path], NEAR), _MOST_RECORDS))
-    assert all(near_the_ground(site.position_ecef_m) for site in sites)
+    assert all(near_the_ground(site.position_ecef_m) for site in sites if site.is_known)
     return len(sites)
 
 
@@ -263,7 +263,7 @@ TARGETS: dict[str, Callable[[Path], int]] = {
     "message": message,
     "password": lambda path: len(read_password(str(path))),
     "assignment": partial(typed, lambda text: load_solver_settings(None, parse_assignments([text]))),
-    "base-position": partial(typed, parse_base_position),
+    "base-position": partial(typed, typed_survey),
     "fault": partial(typed, parse_fault),
     "address": partial(typed, partial(parse_address, schemes=("tcp", "ntrip", "ntrips"))),  # it connects to nothing
 }

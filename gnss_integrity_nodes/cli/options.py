@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TypeVar
 
-from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
-from gnss_integrity_nodes.formats.drive.base_position import parse_base_position
+from gnss_integrity_nodes.formats.drive.base_position import parse_base_position, typed_survey
 from gnss_integrity_nodes.formats.drive.inputs import Sources
+from gnss_integrity_nodes.gnss.aiding import SURVEYED
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.nodes.runtime.parameter_file import load_solver_settings
 from gnss_integrity_nodes.problems import InputError, Skipped
@@ -32,11 +32,13 @@ def at_least(minimum: Number) -> Callable[[str], Number]:
     return number
 
 
-def _base_position(text: str) -> Floats:
+def _base_position(text: str) -> str:
+    """It stays text, as its digits tell how well it is known."""
     try:
-        return parse_base_position(text)
+        parse_base_position(text)
     except InputError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
+    return text
 
 
 def add_input_options(parser: argparse.ArgumentParser) -> None:
@@ -83,10 +85,11 @@ def chosen_sources(arguments: argparse.Namespace) -> Sources:
         arguments.inputs,
         arguments.imu,
         arguments.base,
-        arguments.base_position,
+        parse_base_position(arguments.base_position) if arguments.base_position else None,
         arguments.gps_week,
         arguments.truth,
         arguments.topic,
+        typed_survey(arguments.base_position) if arguments.base_position else SURVEYED,
     )
 
 

@@ -7,6 +7,7 @@ from importlib.util import find_spec
 
 from gnss_integrity_nodes.cli import options
 from gnss_integrity_nodes.cli.run import Run, add_run_arguments
+from gnss_integrity_nodes.formats.drive.base_position import typed_numbers
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.problems import InputError
 from gnss_integrity_nodes.solution import Solution
@@ -44,7 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
         imu=str(arguments.imu or ""),
         imu_time_offset_s=drive.estimator_settings.imu_time_offset_s,
         base=tuple(map(str, arguments.base)),
-        base_position=() if arguments.base_position is None else tuple(map(str, arguments.base_position.tolist())),
+        base_position=tuple(typed_numbers(arguments.base_position)) if arguments.base_position else (),
         gps_week=arguments.gps_week or 0,
         topics=tuple(arguments.topic),
         rate=arguments.rate,

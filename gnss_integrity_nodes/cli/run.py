@@ -13,6 +13,7 @@ from gnss_integrity_nodes.estimation.estimator import Estimator, can_smooth
 from gnss_integrity_nodes.evaluation.history import History
 from gnss_integrity_nodes.evaluation.metrics import metrics, metrics_table
 from gnss_integrity_nodes.evaluation.report import write_report
+from gnss_integrity_nodes.formats.drive.base_position import parse_base_position
 from gnss_integrity_nodes.formats.drive.inputs import Inputs
 from gnss_integrity_nodes.formats.results.output_folder import create_text, staged, write_summary
 from gnss_integrity_nodes.formats.results.solution_exports import KmlWriter, NmeaWriter, PosWriter
@@ -150,7 +151,7 @@ class Run:
             "truth": str(arguments.truth) if arguments.truth else None,
             "imu": str(arguments.imu) if arguments.imu else None,
             "base": [str(path) for path in arguments.base],
-            "base_position_ecef_m": None if arguments.base_position is None else arguments.base_position.tolist(),
+            "base_position_ecef_m": arguments.base_position and parse_base_position(arguments.base_position).tolist(),
             "topics": arguments.topic,
             "found_in_inputs": [note.strip() for note in self.drive.notes],
             "simulated": self.drive.simulated,

@@ -8,9 +8,9 @@ from gnss_integrity import msg
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Header
 
-from gnss_integrity_nodes.formats.drive.base_position import parse_base_position
-from gnss_integrity_nodes.gnss.ephemeris import Vector
-from gnss_integrity_nodes.gnss.observations import ObservationEpoch
+from gnss_integrity_nodes.formats.receivers.tracking import GLONASS_CHANNELS
+from gnss_integrity_nodes.formats.ros.messages import fill_base
+from gnss_integrity_nodes.gnss.aiding import BaseEpoch
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.links.base_stream import BaseStream
 from gnss_integrity_nodes.links.link import Condition, Link
@@ -25,7 +25,6 @@ from gnss_integrity_nodes.nodes.runtime.conversion import (
     from_message,
     nanoseconds_of,
     stamp_of,
-    to_message,
 )
 from gnss_integrity_nodes.nodes.runtime.linked import LinkedNode
 from gnss_integrity_nodes.problems import InputError
@@ -50,11 +49,11 @@ class CorrectionsNode(LinkedNode):
         self._rover_fix: Any = None
         self._sequence = 0
         self._observations = self.publisher(topics.BASE_OBSERVATIONS)
-        given_m = parse_base_position(",".join(settings.base_position)).tolist() if settings.base_position else None
-        self._stream = BaseStream(settings.source, self._publish, self._rover_time, given_m and tuple(given_m))
+        self._stream = BaseStream(settings.source, self._publish, self._rover_time, ",".join(settings.base_position))
         self._link: Link | None = None
         if settings.source:
             self.subscribe(topics.OBSERVATIONS, self._on_observations)
+            self.subscribe(topics.EPHEMERIDES, self._on_ephemerides)
             open_port, longest_retry_s = self._opener(settings, link)
             self.worker = self._link = Link(
                 settings.source,
@@ -108,6 +107,10 @@ class CorrectionsNode(LinkedNode):
             return
         self._rover = _RoverEpoch(epoch_time, nanoseconds_of(message.header.stamp), time.monotonic())
 
+    def _on_ephemerides(self, message: Any) -> None:
+        channels = {each.satellite: each.channel for each in message.glonass if each.channel in GLONASS_CHANNELS}
+        self._stream.glonass_channels.update(channels)
+
     def _on_fix(self, fix: Any) -> None:
         if position_of(fix) is not None:
             self._rover_fix = fix
@@ -121,17 +124,12 @@ class CorrectionsNode(LinkedNode):
         now, fix = self._rover_time(), self._rover_fix
         return RoverPlace(now, fix.latitude, fix.longitude, fix.altitude) if now and fix else None
 
-    def _publish(self, epoch: ObservationEpoch, station: str, position_ecef_m: Vector | None) -> None:
+    def _publish(self, base: BaseEpoch) -> None:
         rover = self._rover  # whose offset from GNSS time to the ROS clock holds for the base too
-        stamp = stamp_of(rover.stamp_ns + round((epoch.time - rover.time) * 1e9)) if rover else None
+        stamp = stamp_of(rover.stamp_ns + round((base.observations.time - rover.time) * 1e9)) if rover else None
         self._sequence = self._sequence % (2**32 - 1) + 1
-        message = msg.Observations(
-            header=Header(stamp=stamp or self.get_clock().now().to_msg()),
-            sequence=self._sequence,
-            station_id=station,
-            station_position_ecef_m=[float(value_m) for value_m in position_ecef_m or ()],
-        )
-        self._observations.publish(to_message(epoch, message))
+        header = Header(stamp=stamp or self.get_clock().now().to_msg())
+        self._observations.publish(fill_base(base, msg.Observations(header=header, sequence=self._sequence)))
 
 
 def main() -> int:

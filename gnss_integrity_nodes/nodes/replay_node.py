@@ -11,9 +11,10 @@ from rclpy.duration import Duration
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import SetBool
 
-from gnss_integrity_nodes.formats.drive.base_position import parse_base_position
+from gnss_integrity_nodes.formats.drive.base_position import parse_base_position, typed_survey
 from gnss_integrity_nodes.formats.drive.inputs import Inputs, Sources
 from gnss_integrity_nodes.formats.ros.source_messages import SensorRecord, timeline
+from gnss_integrity_nodes.gnss.aiding import SURVEYED
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.time import GpsTime
@@ -196,6 +197,7 @@ def _sources(replay: ReplaySettings) -> Sources:
         replay.gps_week or None,
         Path(replay.truth) if replay.truth else None,
         replay.topics,
+        typed_survey(",".join(replay.base_position)) if replay.base_position else SURVEYED,
     )
 
 

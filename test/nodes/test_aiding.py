@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gnss_integrity import msg
 
-from gnss_integrity_nodes.gnss.aiding import BaseEpoch, ImuIncrements, WheelSpeed
+from gnss_integrity_nodes.gnss.aiding import SURVEYED, BaseEpoch, ImuIncrements, Survey, WheelSpeed
 from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.receiver import ReceiverFix
@@ -69,6 +69,18 @@ def test_a_late_base_holds_nothing_back_and_is_passed_on(estimator):
     (passed, fix), waited_s = estimator.epoch()
     assert (passed.station, passed.observations.time, fix.mode, waited_s) == ("7", NOW + -5, "single", 0)
     assert passed.position_ecef_m.tolist() == base.position_ecef_m.tolist()
+
+
+@pytest.mark.parametrize(
+    "survey", [SURVEYED, Survey("a header's", (math.inf,) * 3), Survey("typed", (9.1, 11.17, 1.0))]
+)
+def test_how_well_a_bases_position_is_known_travels_with_it(estimator, survey):
+    base = BaseEpoch(ObservationEpoch.of(NOW), ecef_from_geodetic(0.4, 2, 0), "roof [2]", survey)
+    message = SourceMessages("").for_sensor(base, NOW)[1]
+    assert (message.station_id == "roof [2]") == (survey == SURVEYED)
+    estimator.send(topics.BASE_OBSERVATIONS, message)
+    (passed,), _ = estimator.epoch()
+    assert (passed.station, passed.survey) == ("roof [2]", survey)
 
 
 @pytest.mark.parametrize("topic", [topics.WHEEL_TWIST, topics.WHEEL_TWIST_WITH_COVARIANCE, topics.WHEEL_ODOMETRY])

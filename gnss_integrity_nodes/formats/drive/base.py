@@ -2,6 +2,8 @@
 
 import logging
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import tee
 from pathlib import Path
 from typing import TypeAlias, TypeVar
 
@@ -10,7 +12,7 @@ from gnss_integrity_nodes.formats.drive.base_position import ALWAYS, Site, read_
 from gnss_integrity_nodes.formats.drive.readers import find_inputs
 from gnss_integrity_nodes.formats.drive.stream import read_drive
 from gnss_integrity_nodes.formats.io.text import Rehearsal
-from gnss_integrity_nodes.gnss.aiding import BaseEpoch
+from gnss_integrity_nodes.gnss.aiding import SURVEYED, BaseEpoch, Survey
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.time import GpsTime
@@ -26,25 +28,45 @@ _Record = TypeVar("_Record")
 
 
 def read_base(
-    paths: Sequence[Path], skipped: Skipped, rover_start: GpsTime, position_ecef_m: Floats | None = None
+    paths: Sequence[Path],
+    skipped: Skipped,
+    rover_start: GpsTime,
+    position_ecef_m: Floats | None = None,
+    survey: Survey = SURVEYED,
+    glonass_channels: dict[str, int] | None = None,
 ) -> Iterator[BaseRecord]:
-    """RINEX, RTCM 3, UBX or NovAtel files of one station. Bad input raises now, and the records then stream.
+    """RINEX, RTCM 3, UBX or NovAtel files of a base. Bad input raises now, and the records then stream.
 
     The first position in the files also holds for the epochs before it, which a live stream would have had to drop.
+    `survey` is that of the given position.
     """
-    drive = read_drive(paths, skipped, needs_navigation=False, near=rover_start)
+    drive = read_drive(paths, skipped, needs_navigation=False, near=rover_start, glonass_channels=glonass_channels)
+    files, source = [path for path, _ in find_inputs(paths, Rehearsal()) if path.is_file()], ", ".join(map(str, paths))
     if position_ecef_m is not None:
-        return _placed(drive, Site(ALWAYS, position_ecef_m), iter(()))
-    sites = read_sites([path for path, _ in find_inputs(paths, Rehearsal()) if path.is_file()], rover_start)
-    if (first := next(sites, None)) is None:
+        sites = (site.overridden(position_ecef_m, survey) for site in _readable_sites(files, rover_start))
+        first = next(sites, Site(ALWAYS, position_ecef_m, survey=survey))
+        return _placed(drive, first, sites, source, skipped)
+    stated, ahead = tee(read_sites(files, rover_start))
+    if not any(site.is_known for site in ahead):
         raise InputError(
-            f"{', '.join(map(str, paths))}: the base's position is not in the data; give the base position"
+            f"{source}: the base's position is not in the data (a message 1005 or 1006 counts only for the station "
+            "that it names); give the base position"
         )
-    return _placed(drive, first, sites)
+    return _placed(drive, next(stated), stated, source, skipped)
+
+
+def _readable_sites(files: Sequence[Path], near: GpsTime) -> Iterator[Site]:
+    """A given position is the remedy for a header whose own cannot be read."""
+    with suppress(InputError):
+        yield from read_sites(files, near)
 
 
 def _placed(
-    records: Iterable[NavigationRecord | ObservationEpoch], site: Site, sites: Iterator[Site]
+    records: Iterable[NavigationRecord | ObservationEpoch],
+    site: Site,
+    sites: Iterator[Site],
+    source: str,
+    skipped: Skipped,
 ) -> Iterator[BaseRecord]:
     coming = next(sites, None)
     for record in records:
@@ -53,7 +75,11 @@ def _placed(
         elif len(record):
             while coming and coming.after < record.time:
                 site, coming = coming, next(sites, None)
-            yield BaseEpoch(record, site.position_ecef_m, site.station)
+            if site.is_known:
+                yield site.epoch(record)
+            else:
+                warning = f"station {site.station!r} has not given its position, and is not used until it does"
+                skipped.flawed(source, str(record.time), warning, "base epochs without the base's position")
 
 
 def with_base(records: Iterable[_Record], base: Iterable[BaseRecord]) -> Iterator[_Record | BaseRecord]:

@@ -11,7 +11,7 @@ from typing import TypeAlias
 from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.formats.drive.base import BaseRecord, read_base, with_base
 from gnss_integrity_nodes.formats.drive.readers import find_inputs
-from gnss_integrity_nodes.formats.drive.stream import read_drive
+from gnss_integrity_nodes.formats.drive.stream import note_channels, read_drive
 from gnss_integrity_nodes.formats.drive.truth import Truth, read_truth, truth_of
 from gnss_integrity_nodes.formats.io.text import Progress, Rehearsal, read_head
 from gnss_integrity_nodes.formats.receivers.alarms import AlarmChanges, with_alarms
@@ -21,7 +21,7 @@ from gnss_integrity_nodes.formats.ros.bags.observations import has_fixes, read_b
 from gnss_integrity_nodes.formats.ros.bags.storage import is_bag
 from gnss_integrity_nodes.formats.tables.fixes import is_fixes, read_fixes
 from gnss_integrity_nodes.formats.tables.imu import Measurement, interleave, read_imu
-from gnss_integrity_nodes.gnss.aiding import AidingRecord, WheelSpeed
+from gnss_integrity_nodes.gnss.aiding import SURVEYED, AidingRecord, Survey, WheelSpeed
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.receiver import ImuSample
@@ -44,6 +44,7 @@ class Sources:
     gps_week: int | None = None  # of files that do not give theirs
     truth: Path | None = None  # for scoring alone: it is no part of the stream
     topics: Sequence[str] = ()  # where a bag has several of one kind
+    base_survey: Survey = SURVEYED  # how well `base_position_ecef_m` is known
 
 
 class Inputs:
@@ -53,6 +54,7 @@ class Inputs:
         self._sources, self._skipped = sources, skipped
         self.notes: list[str] = []  # what was taken from the inputs without being asked for
         self._records: Iterable[Record]
+        self._channels: dict[str, int] = {}  # of GLONASS
         first = sources.inputs[0] if len(sources.inputs) == 1 else None
         read_only_fixes = first and (read_bag_fixes if has_fixes(first) else read_fixes if is_fixes(first) else None)
         self.only_fixes = bool(read_only_fixes)
@@ -66,7 +68,14 @@ class Inputs:
         else:
             near = None if sources.gps_week is None else GpsTime(sources.gps_week, SECONDS_PER_WEEK / 2)
             alarms: AlarmChanges = {}
-            self._drive = read_drive(sources.inputs, skipped, near=near, topics=sources.topics, alarms=alarms)
+            self._drive = read_drive(
+                sources.inputs,
+                skipped,
+                near=near,
+                topics=sources.topics,
+                alarms=alarms,
+                glonass_channels=self._channels,
+            )
             self._records = with_alarms(self._drive, alarms)
             self._files = [path for path, _ in find_inputs(sources.inputs, Rehearsal())]
             self.start = self._drive.start
@@ -121,18 +130,25 @@ class Inputs:
 
     def _add_base(self) -> bool:
         paths, position_ecef_m = self._sources.base, self._sources.base_position_ecef_m
+        survey = self._sources.base_survey
         base: Iterable[BaseRecord]
         if (recorded := (self._contents(paths) if paths else self._bags).base()) is not None:
-            moved = {} if position_ecef_m is None else {"position_ecef_m": position_ecef_m}
+            moved = {} if position_ecef_m is None else {"position_ecef_m": position_ecef_m, "survey": survey}
             base = (replace(epoch, **moved) for epoch in recorded)  # type: ignore[arg-type]
         elif paths:
-            base = read_base(paths, self._skipped, self.start, position_ecef_m)
+            base = read_base(paths, self._skipped, self.start, position_ecef_m, survey, self._channels)
         elif position_ecef_m is not None:
             raise InputError("there is a base position, but no base; name the base's file too")
         else:
             return False
-        self._records = with_base(self._records, base)
+        self._records = with_base(self._noting_channels(self._records), base)
         return True
+
+    def _noting_channels(self, records: Iterable[Record]) -> Iterator[Record]:
+        """For the base, from the ephemerides in the rover's own log."""
+        for record in records:
+            note_channels([record], self._channels)
+            yield record
 
     def _measurements(self) -> Iterator[Measurement] | None:
         if path := self._sources.imu:

@@ -36,9 +36,11 @@ class Reader:
     advice: Callable[[Path], str] | None = None  # for a file that holds no measurements
 
 
-def receiver_log_reader(near: GpsTime | None = None, alarms: AlarmChanges | None = None) -> Reader:
+def receiver_log_reader(
+    near: GpsTime | None = None, alarms: AlarmChanges | None = None, glonass_channels: dict[str, int] | None = None
+) -> Reader:
     """`near` dates an RTCM file: any time within three days of its start."""
-    read = partial(read_receiver_log, near=near, alarms=alarms)
+    read = partial(read_receiver_log, near=near, alarms=alarms, glonass_channels=glonass_channels)
     return Reader(
         "UBX, NovAtel, SBF or RTCM 3 log",
         lambda _, head: decoder_for(head) is not None,

@@ -1,7 +1,7 @@
 """A recorded drive: any mix of input files, as the one stream that a live receiver would have given."""
 
 from collections import deque
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -21,7 +21,7 @@ from gnss_integrity_nodes.formats.drive.recordings import Recording, merged_step
 from gnss_integrity_nodes.formats.io.text import Progress, Rehearsal
 from gnss_integrity_nodes.formats.receivers.alarms import AlarmChanges
 from gnss_integrity_nodes.formats.receivers.logs import UnknownWeekError
-from gnss_integrity_nodes.gnss.ephemeris import Klobuchar, NavigationRecord
+from gnss_integrity_nodes.gnss.ephemeris import GlonassEphemeris, Klobuchar, NavigationRecord
 from gnss_integrity_nodes.gnss.navigation import Navigation, period_of_use
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.time import GpsTime
@@ -79,17 +79,19 @@ def read_drive(
     near: GpsTime | None = None,
     topics: Collection[str] = (),
     alarms: AlarmChanges | None = None,
+    glonass_channels: dict[str, int] | None = None,
 ) -> Drive:
     """Recognises the inputs and checks that they belong together. A base station's files need no navigation data.
 
     `near` dates RTCM files: any time within three days of their start. Without it, one that does not give its own week
     takes that of the other inputs. `topics` choose among the receivers in a bag. `alarms` fills as it is read.
+    `glonass_channels`, which MSM4 and MSM6 lack, is filled from the ephemerides, and may be shared with another drive.
     """
     if not paths:
         raise InputError("no input files were given")
     recordings: list[Recording] = []
     navigation_files: dict[Path, list[NavigationRecord]] = {}
-    complaint = ""
+    complaint, channels = "", {} if glonass_channels is None else glonass_channels
     advisers: dict[Path, Callable[[Path], str]] = {}
     inputs = deque((path, reader, False) for path, reader in find_inputs(paths, skipped))
     has_files = any(reader is not BAG and not reader.navigation_only for _, reader, _ in inputs)
@@ -97,14 +99,14 @@ def read_drive(
         path, reader, is_retry = inputs.popleft()
         if reader is RECEIVER_LOG:
             dated = near or (_typical_time(recordings, navigation_files) if is_retry else None)
-            reader = receiver_log_reader(dated, alarms)
+            reader = receiver_log_reader(dated, alarms, channels)
         is_bag, rehearsal = reader is BAG, Rehearsal()
         reader = bag_reader(topics, alarms, has_files) if is_bag else reader
         try:
             start = None if reader.navigation_only else _first_epoch_time(path, reader, rehearsal)
         except UnknownWeekError:
             if not (is_retry or near):
-                inputs.append((path, reader, True))
+                inputs.append((path, RECEIVER_LOG, True))
                 continue
             reader, start = receiver_log_reader(_ANY_TIME), None
             if _first_epoch_time(path, reader, Rehearsal()):  # or else a week would be of no help
@@ -132,6 +134,7 @@ def read_drive(
     recordings.sort(key=lambda recording: (recording.start, -recording.size_bytes))
     schedule = [entry for records in navigation_files.values() for entry in _scheduled(records, recordings[0].start)]
     schedule.sort(key=lambda entry: entry[0])
+    note_channels((record for _, _, record in schedule), channels)
 
     if len(recordings) > 1:  # two receivers that start together are refused now, and others when they meet
         deque(islice(merged_steps(recordings, Rehearsal()), 20), maxlen=0)
@@ -140,6 +143,13 @@ def read_drive(
     for recording in recordings:
         recording.progress = Progress()
     return Drive(recordings, schedule, skipped)
+
+
+def note_channels(records: Iterable[object], channels: dict[str, int]) -> None:
+    """A channel that is known stays, as some navigation files have zeros there."""
+    for record in records:
+        if isinstance(record, GlonassEphemeris):
+            channels.setdefault(record.satellite, record.channel)
 
 
 def _first_epoch_time(path: Path, reader: Reader, skipped: Skipped) -> GpsTime | None:

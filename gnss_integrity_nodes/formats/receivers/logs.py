@@ -54,12 +54,15 @@ def read_receiver_log(
     progress: Progress | None = None,
     near: GpsTime | None = None,
     alarms: AlarmChanges | None = None,
+    glonass_channels: dict[str, int] | None = None,
 ) -> Iterator[NavigationRecord | ObservationEpoch]:
     """A log's epochs and navigation records. `near` dates RTCM: any time within three days of its start."""
     source, protocol, has_epoch = str(path), decoder_for(read_head(path)), False
     if protocol is None:
         raise InputError(f"{path}: the content is not UBX, NovAtel, SBF or RTCM 3")
-    decoder = RtcmDecoder(source, skipped, near=near) if protocol is RtcmDecoder else protocol(source, skipped)
+    decoder = protocol(source, skipped)
+    if protocol is RtcmDecoder:
+        decoder = RtcmDecoder(source, skipped, near=near, glonass_channels=glonass_channels)
     for record in noting_alarms(read_records(path, decoder, progress), alarms):
         has_epoch |= isinstance(record, ObservationEpoch)
         yield record

@@ -1,6 +1,5 @@
 """From a receiver's channels to an epoch: RINEX names, and cycle slips from lock times."""
 
-import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -80,7 +79,9 @@ class SlipDetector:
     """
 
     def __init__(self) -> None:
-        self._previous: dict[tuple[str, str], tuple[float, float, int]] = {}
+        self._columns: dict[tuple[str, str], int] = {}
+        self._previous: Floats = np.zeros((3, 0))  # each signal's time, lock time and state, when it last had a carrier
+        self._signals, self._at = b"", np.zeros(0, int)  # of the latest epoch, which the next mostly has too
 
     def slips(
         self,
@@ -91,21 +92,20 @@ class SlipDetector:
         lock_s: Floats,
         step_s: Floats,
         state: Ints,
-    ) -> list[bool]:
+    ) -> Bools:
         """The true lock time is up to `step_s` more than `lock_s`. A change of `state` shifts the carrier."""
         now_s = time.week * SECONDS_PER_WEEK + time.tow_s
-        keys = zip(satellites.tolist(), signals.tolist(), strict=True)
-        slips = []
-        for key, cycles, lock, step, tag in zip(
-            keys, carrier.tolist(), lock_s.tolist(), step_s.tolist(), state.tolist(), strict=True
-        ):
-            if math.isnan(cycles):
-                slips.append(False)
-                continue
-            then_s, old_lock, old_tag = self._previous.get(key, (math.inf, 0.0, 0))
-            self._previous[key] = now_s, lock, tag
-            elapsed = now_s - then_s
-            spans_gap = lock > 0 and 0 < elapsed <= lock + _LOCK_TOLERANCE_S
-            has_grown = old_lock <= lock and old_lock + elapsed <= lock + step + _LOCK_TOLERANCE_S
-            slips.append(not (spans_gap and has_grown and tag == old_tag))
-        return slips
+        at, has_carrier = self._columns_of(satellites, signals), ~np.isnan(carrier)
+        then_s, old_lock_s, old_state = self._previous.take(at, axis=1)
+        self._previous[:, at[has_carrier]] = np.array([np.full(len(at), now_s), lock_s, state])[:, has_carrier]
+        elapsed_s, most_s = now_s - then_s, lock_s + _LOCK_TOLERANCE_S
+        spans_gap = (lock_s > 0) & (elapsed_s > 0) & (elapsed_s <= most_s)
+        has_grown = (old_lock_s <= lock_s) & (old_lock_s + elapsed_s <= most_s + step_s)
+        return np.asarray(has_carrier & ~(spans_gap & has_grown & (state == old_state)))
+
+    def _columns_of(self, satellites: Names, signals: Names) -> Ints:
+        if (names := satellites.tobytes() + signals.tobytes()) != self._signals:
+            columns, keys = self._columns, zip(satellites.tolist(), signals.tolist(), strict=True)
+            self._signals, self._at = names, np.array([columns.setdefault(key, len(columns)) for key in keys], int)
+            self._previous = np.hstack([self._previous, unknown(3, len(columns) - self._previous.shape[1])])
+        return self._at

@@ -6,6 +6,7 @@ The messages are rclpy's or rosbags'. Give a new field a default, which it takes
 
 import array
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, dataclass, fields, is_dataclass
 from enum import Enum
@@ -16,7 +17,7 @@ from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 import numpy as np
 
 from gnss_integrity_nodes.arrays import Bools, Floats, Ints, Names, Table
-from gnss_integrity_nodes.gnss.aiding import BaseEpoch
+from gnss_integrity_nodes.gnss.aiding import SURVEYED, BaseEpoch, Survey
 from gnss_integrity_nodes.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, NavigationRecord
 from gnss_integrity_nodes.gnss.geodesy import geodetic_from_ecef, near_the_ground
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
@@ -35,6 +36,8 @@ NAVIGATION_FIELDS: dict[type[NavigationRecord], str] = {
 _DTYPES: dict[Any, type] = {Floats: float, Ints: int, Bools: bool, Names: str}
 _RENAMED = {"switch": "switch_value"}  # a keyword in C
 _LAST_WEEK = 9999
+# A base's position travels with how it is known, so that no reader can get the one without the other.
+_STATION_ID = re.compile(r"(?s)(.*) \[([^\[\]]*); within {0}, {0}, {0} m\]".format(r"(inf|\d+\.\d+)"))
 _SERVICES = {"G": "SERVICE_GPS", "R": "SERVICE_GLONASS", "C": "SERVICE_COMPASS", "E": "SERVICE_GALILEO"}
 
 
@@ -98,12 +101,20 @@ def base_epoch_of(observations: Any) -> BaseEpoch | None:
     position_ecef_m = np.array(observations.station_position_ecef_m, float)
     if len(position_ecef_m) != 3 or not near_the_ground(position_ecef_m):
         return None
-    return BaseEpoch(from_message(observations, ObservationEpoch), position_ecef_m, observations.station_id)
+    station, survey = observations.station_id, SURVEYED
+    if found := _STATION_ID.fullmatch(station):
+        station, survey = found[1], Survey(found[2], (float(found[3]), float(found[4]), float(found[5])))
+    return BaseEpoch(from_message(observations, ObservationEpoch), position_ecef_m, station, survey)
 
 
 def fill_base(base: BaseEpoch, observations: Any) -> Any:
+    """A position of NaN is left out."""
     observations.station_id = base.station
-    observations.station_position_ecef_m = _flat(base.position_ecef_m, observations.station_position_ecef_m)
+    if base.survey != SURVEYED:
+        bounds = ", ".join(f"{bound_m:.3f}" for bound_m in base.survey.bound_enu_m)
+        observations.station_id += f" [{base.survey.source}; within {bounds} m]"
+    if np.isfinite(base.position_ecef_m).all():
+        observations.station_position_ecef_m = _flat(base.position_ecef_m, observations.station_position_ecef_m)
     return to_message(base.observations, observations)
 
 

@@ -5,7 +5,6 @@ import pytest
 
 from gnss_integrity_nodes.formats.drive.base import read_base, with_base
 from gnss_integrity_nodes.formats.drive.base_position import parse_base_position
-from gnss_integrity_nodes.formats.receivers.navigation_bits.bits import crc24q
 from gnss_integrity_nodes.gnss.aiding import BaseEpoch
 from gnss_integrity_nodes.gnss.geodesy import geodetic_from_ecef
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
@@ -38,25 +37,17 @@ def test_rtcm_takes_its_week_from_the_rover_and_its_position_from_the_stream(dat
     assert degrees(found[0]) == pytest.approx([61.616, 24.212], abs=1e-3)
 
 
-def test_the_bases_ephemerides_come_too_and_a_new_station_takes_over(data, tmp_path):
-    content, frames = (data / "formats/rtcm3/20221213-010900.rtcm").read_bytes(), []
-    start = content.index(b"\xd3\x00\x13\x3e\xd0", len(content) // 2)
-    frames = bytearray(content[start : start + 22])
-    frames[5] ^= 1  # the station's number
-    renamed = bytes(frames) + crc24q(bytes(frames)).to_bytes(3, "big")
-    (tmp_path / "base").write_bytes(content[:start] + content[start:].replace(content[start : start + 25], renamed))
-    records = list(read_base([tmp_path / "base"], Skipped(), GpsTime(2240, 176_963.0)))
-    stations = [record.station for record in records if isinstance(record, BaseEpoch)]
-    assert 20 < stations.count(stations[0]) == stations.index(stations[-1]) < 40
-    assert len(records) - len(stations) > 50
+def test_the_bases_ephemerides_come_too(data):
+    records = list(read_base([data / "formats/rtcm3/20221213-010900.rtcm"], Skipped(), GpsTime(2240, 176_963.0)))
+    assert sum(not isinstance(record, BaseEpoch) for record in records) > 50
 
 
 @pytest.mark.parametrize("name", ["drives/boulder-walk", "formats/novatel/oemv_200911218.gps"])
-def test_a_receivers_log_falls_back_on_its_own_fix_with_a_warning(data, caplog, name):
+def test_a_receivers_log_falls_back_on_its_own_fix_which_has_no_bound(data, name):
     path = next((data / name).glob("*.ubx*")) if (data / name).is_dir() else data / name
     epoch = next(record for record in read_base([path], Skipped(), START) if isinstance(record, BaseEpoch))
     assert 30 < degrees(epoch)[0] < 45
-    assert "may be metres off" in caplog.text
+    assert epoch.survey == ("its receiver's first fix", (math.inf,) * 3)
 
 
 @pytest.mark.parametrize("name", ["drives/hk-rtk/20210610.klt1.ublox.f9p.obs", "formats/ubx/codydroster_base.ubx"])

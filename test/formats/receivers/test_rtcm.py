@@ -137,18 +137,23 @@ def test_legacy_carrier_rollover_is_undone_and_a_lock_reset_is_a_slip(content):
     assert epochs[2].carrier_cycles[0] == pytest.approx(clean[2].carrier_cycles[0], abs=0.003)
 
 
-@pytest.mark.parametrize("kind", [4, 5, 6, 7])
-def test_each_msm_kind_as_rtklib_encodes_it(kind, content, rtklib):
-    rtk, frames = rtklib.library, []
-    state, start = rtk.rtcm_t(), GpsTime(2328, 76_465.0)
+def encoded_by_rtklib(rtk, data, start, kinds):
+    state, frames = rtk.rtcm_t(), []
     rtk.init_rtcm(state)
     state.time = rtk.gpst2time(start.week, start.tow_s)
-    for byte in content(NTRIP)[:20_000]:
+    for byte in data[:20_000]:
         if rtk.input_rtcm3(state, byte) == 1:
-            for first, more in (1070, 1), (1090, 0):
-                assert rtk.gen_rtcm3(state, first + kind, 0, more)
+            for kind in kinds:
+                assert rtk.gen_rtcm3(state, kind, 0, kind != kinds[-1])
                 frames.append(bytes(state.buff[index] for index in range(state.nbyte)))
             state.nbyte = 0
+    return frames
+
+
+@pytest.mark.parametrize("kind", [4, 5, 6, 7])
+def test_each_msm_kind_as_rtklib_encodes_it(kind, content, rtklib):
+    start = GpsTime(2328, 76_465.0)
+    frames = encoded_by_rtklib(rtklib.library, content(NTRIP), start, (1070 + kind, 1090 + kind))
     epochs = epochs_of(frames, start)
     rtklib.compare_epochs(epochs, rtklib.decode("rtcm", b"".join(frames), start))
     assert np.isfinite(epochs[-1].doppler_hz).any() == (kind in (5, 7))
@@ -189,3 +194,66 @@ def test_ntrip_captures_agree_and_chunks_may_split_frames(content, decoded):
     records = [record for start in range(0, len(response), 3) for record in decoder.feed(response[start : start + 3])]
     assert records and repr(records) == repr(RtcmDecoder().feed(data))
     assert RtcmDecoder.recognises(response)
+
+
+def seen(epochs):
+    return [(epoch.time, repr(epoch.pseudorange_m.tolist())) for epoch in epochs]
+
+
+def in_order(frames, order):
+    """The messages of each epoch in this order, of which the last says that it is."""
+    by_number = [[frame for frame in frames if number(frame) == each] for each in order]
+    return [
+        with_field(frame, 54, 1, (lambda _: 0) if number(frame) == order[-1] else (lambda _: 1))
+        for epoch in zip(*by_number, strict=False)
+        for frame in epoch
+    ]
+
+
+@pytest.mark.parametrize("order", [(1077, 1087, 1097), (1087, 1077), (1077, 1087)])
+@pytest.mark.parametrize(("day", "late_ms"), [(0, 0), (3, 0), (None, 1000), (None, -2000), (None, 18_000)])
+def test_glonass_joins_its_epoch_whatever_its_day_and_leap_seconds(content, order, day, late_ms):
+    def spoiled(frame):
+        frame = with_field(frame, 27, 27, lambda old: old + late_ms)
+        return frame if day is None else with_field(frame, 24, 3, lambda _: day)
+
+    frames, near = in_order(frames_of(content(NTRIP)[:15_000]), order), GpsTime(2328, 76_000.0)
+    plain, epochs = epochs_of(frames, near), epochs_of([spoiled(f) if number(f) == 1087 else f for f in frames], near)
+    assert [epoch.time for epoch in epochs] == [epoch.time for epoch in plain]
+    assert seen(epochs[1:]) == seen(plain[1:])
+    assert ("R" in epochs[0].satellite.astype("U1")) == (not late_ms)  # one message does not prove the leap seconds
+
+
+def test_a_lost_stretch_does_not_put_glonass_into_an_earlier_epoch(content):
+    frames, near = in_order(frames_of(content(NTRIP)[:15_000]), (1077, 1087)), GpsTime(2328, 76_000.0)
+    plain, epochs = epochs_of(frames, near), epochs_of(frames[:5] + frames[7:], near)
+    assert set(epochs[2].satellite.astype("U1")) == {"G"}
+    assert seen(epochs[3:]) == seen(plain[4:])
+
+
+@pytest.mark.parametrize("repeats", [True, False])
+def test_an_early_log_that_opens_with_its_ephemerides_gets_its_own_week(content, caplog, repeats):
+    frames = frames_of(content(EARLY))
+    ephemerides = [frame for frame in frames if number(frame) in (1019, 1020)]
+    rest = [frame for frame in frames[:200] if repeats or frame not in ephemerides]
+    records = RtcmDecoder().feed(b"".join(ephemerides + rest))
+    assert {record.time.week for record in records if isinstance(record, ObservationEpoch)} == {1709, 1710}
+    toes = [record.toe for record in records if isinstance(record, KeplerEphemeris | GlonassEphemeris)]
+    assert len(toes) >= 31 and {toe.week for toe in toes} <= {1709, 1710}
+    assert not caplog.text
+
+
+def test_a_week_that_nothing_settles_is_named(content, caplog):
+    RtcmDecoder().feed(b"".join(frame for frame in frames_of(content(EARLY)) if number(frame) in (1019, 1077)))
+    assert caplog.text.count("if it is of 2012, give --gps-week") == 1
+
+
+def test_legacy_messages_of_one_frequency_as_rtklib_encodes_them(content, rtklib):
+    start = GpsTime(2328, 76_465.0)
+    frames = encoded_by_rtklib(rtklib.library, content(NTRIP), start, (1001, 1002, 1073, 1010))
+    epochs = (decoder := RtcmDecoder(near=start)).feed(b"".join(frames))
+    rtklib.compare_epochs(epochs, rtklib.decode("rtcm", b"".join(frames), start))
+    assert set(epochs[-1].satellite.astype("U1")) == {"G", "R"}
+    assert [decoder.skipped.counts["corrections", f"RTCM {kind} messages"] for kind in (1001, 1073)] == [
+        len(epochs)
+    ] * 2

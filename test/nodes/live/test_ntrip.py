@@ -2,6 +2,7 @@
 
 import io
 import logging
+import math
 import shutil
 import ssl
 import subprocess
@@ -37,7 +38,7 @@ def connect(running, monkeypatch, caplog):
         settings = CorrectionsSettings(source=source or caster.source, username=caster.username, **values)
         client = Caster(parse_address(settings.source, DEFAULT_PORTS), settings, 60.0, lambda: rover)
         delivered = []
-        stream = BaseStream("base", lambda *epoch: delivered.append(epoch), lambda: rover and rover.time, None)
+        stream = BaseStream("base", delivered.append, lambda: rover and rover.time)
         link = running(Link("base", client.connect, stream, None, stall_timeout_s=stall_timeout_s, longest_retry_s=30))
         return SimpleNamespace(epochs=delivered, state=lambda: link.condition(stream.condition()))
 
@@ -78,9 +79,10 @@ def test_a_network_that_waits_for_the_rovers_place(version, secure, new_caster, 
     caster.needs_gga = True
     base = connect(caster, ntrip_version=version, ca_file=tls.ca_file, gga_interval_s=0.2)
     until(lambda: len(base.epochs) == len(times) and caster.uploads.count(b"\n") >= 2)
-    assert [epoch.time for epoch, _, _ in base.epochs] == times
+    assert [epoch.observations.time for epoch in base.epochs] == times
     station = RTCMReader.parse(next(frame for frame in frames_of(caster.stream) if number(frame) == 1005))
-    assert base.epochs[-1][1:] == (str(station.DF003), (station.DF025, station.DF026, station.DF027))
+    last = base.epochs[-1]
+    assert (last.station, *last.position_ecef_m) == (str(station.DF003), station.DF025, station.DF026, station.DF027)
     gga = NMEAReader.parse(caster.uploads.splitlines(keepends=True)[0])
     assert (gga.lat, gga.lon, gga.alt, gga.quality) == pytest.approx((*ROVER[1:], 1))
     assert str(gga.time) == "01:09:14"
@@ -163,9 +165,9 @@ def test_attempts_back_off(new_caster, connect, until, caplog):
     assert len(caplog.records) == 1
 
 
-def streamed(frames, rover_time=NOW, given=None):
+def streamed(frames, rover_time=NOW, given=""):
     delivered = []
-    stream = BaseStream("base", lambda *epoch: delivered.append(epoch), lambda: rover_time, given)
+    stream = BaseStream("base", delivered.append, lambda: rover_time, given)
     stream.received(b"".join(frames))
     return delivered, stream.condition().text
 
@@ -181,9 +183,9 @@ def test_what_is_wrong_with_a_stream_is_named(base_log):
 
 
 def test_a_given_position_holds_and_is_checked_against_the_streams(base_log):
-    x, y, z = streamed([base_log])[0][-1][2]
-    delivered, text = streamed([base_log], given=(x + 30, y, z))
-    assert {position for _, _, position in delivered} == {(x + 30, y, z)}
+    x, y, z = streamed([base_log])[0][-1].position_ecef_m
+    delivered, text = streamed([base_log], given=f"{x + 30},{y},{z}")
+    assert {tuple(epoch.position_ecef_m) for epoch in delivered} == {(x + 30, y, z)}
     assert text == "base_position is 30 m from where the base says that it is"
 
 
@@ -193,8 +195,21 @@ def test_another_station_does_not_inherit_the_position(base_log):
     others = [frame[:5] + bytes([frame[5] ^ 1]) + frame[6:-3] for frame in frames[half:] if 1070 < number(frame) < 1140]
     before, _ = streamed(frames[:half])
     delivered, _ = streamed(frames[:half] + [frame + crc2bytes(frame) for frame in others])
-    assert before[-1][2] is not None
-    assert {position for _, _, position in delivered[len(before) :]} == {None}
+    assert math.isfinite(before[-1].position_ecef_m[0])
+    assert {math.isnan(epoch.position_ecef_m[0]) for epoch in delivered[len(before) + 1 :]} == {True}
+    positions = [frame for frame in frames if number(frame) == 1005]
+    assert "and the position is of" in streamed(positions + [frame + crc2bytes(frame) for frame in others])[1]
+
+
+def test_glonass_channels_outlast_a_connection(data):
+    frames = frames_of((data / "formats/rtcm3/week-rollover-STR24.rtcm3").read_bytes()[:90_000])
+    delivered = []
+    stream = BaseStream("base", delivered.append, lambda: GpsTime(2009, 604_300.0))
+    stream.received(b"".join(frames))
+    stream.opened(None)
+    stream.received(b"".join(frame for frame in frames[-40:] if number(frame) != 1020))
+    last = delivered[-1].observations
+    assert sum(name[0] == "R" for name in last.satellite[last.carrier_cycles > 0]) > 8
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

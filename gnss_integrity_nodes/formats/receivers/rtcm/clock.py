@@ -1,17 +1,21 @@
 """Dates an RTCM stream, whose observations give only the time of week."""
 
 import logging
+from collections import deque
 from dataclasses import replace
 
 from gnss_integrity_nodes.formats.receivers.navigation_bits import records
 from gnss_integrity_nodes.formats.receivers.rtcm.observations import Header
 from gnss_integrity_nodes.gnss.ephemeris import Ephemeris, KeplerEphemeris
-from gnss_integrity_nodes.gnss.time import GpsTime
+from gnss_integrity_nodes.gnss.time import SECONDS_PER_WEEK, GpsTime
 
 _log = logging.getLogger(__name__)
 
 _LONGEST_AGE_S = 4 * 3600  # of an ephemeris that is still current
 _SENT_AHEAD_S = 7200
+_FIRST_RTCM_WEEK, _FIRST_MSM_WEEK = 1356, 1560  # 2006 had the first ephemeris message, and 2010 the first MSM
+_EPOCHS_FOR_LEAP_SECONDS = 2
+_MOST_EARLY_EPHEMERIDES = 256
 
 
 class StreamClock:
@@ -22,28 +26,35 @@ class StreamClock:
         self._source = source
         self._is_given = self._is_exact = self._has_warned = False
         self._tow_s: float | None = None
-        self._gps_tow_s: float | None = None
-        self._leap_seconds: int | None = None
+        self._has_gps_time = False  # so that GLONASS's day, which is often wrong, is not needed
+        self._first_week = _FIRST_RTCM_WEEK
+        self._times_seen = 0
         self._latest_toe: GpsTime | None = None
+        self._early_toes: deque[GpsTime] = deque(maxlen=_MOST_EARLY_EPHEMERIDES)  # from before any observation
 
     def set(self, near: GpsTime) -> None:
         self.time, self._is_given = near if self._tow_s is None else near.nearest(self._tow_s), True
 
     def observe(self, header: Header) -> None:
         """Notes the time of week of every observation message as it comes, dated or not."""
-        if header.system != "R":
-            self._tow_s = self._gps_tow_s = header.time_s
-        elif self._gps_tow_s is not None:
-            utc_s = header.time_s - records.MOSCOW_AHEAD_OF_UTC_S
-            self._leap_seconds = round(self._gps_tow_s - utc_s) % records.SECONDS_PER_DAY
-        elif header.utc_tow_s is not None:
-            self._tow_s = header.utc_tow_s
+        tow_s = header.gps_tow_s
+        if tow_s is not None:
+            self._has_gps_time = True
+        elif not self._has_gps_time:
+            tow_s = header.utc_tow_s
+        if not header.is_legacy:
+            self._first_week = _FIRST_MSM_WEEK
+        if tow_s is not None and tow_s != self._tow_s:
+            self._tow_s = tow_s
+            self._times_seen += 1
+            while self._early_toes:
+                self.learn(self._early_toes.popleft())
 
     def date(self, header: Header, near: GpsTime) -> GpsTime:
-        if header.system != "R":
-            self.time = near.nearest(header.time_s)
+        if header.gps_tow_s is not None:
+            self.time = near if near.tow_s == header.gps_tow_s else near.nearest(header.gps_tow_s)
         else:
-            if header.utc_tow_s is not None:
+            if header.utc_tow_s is not None and not self._has_gps_time:
                 near = near.nearest(header.utc_tow_s)
             time = records.glonass_time(header.time_s, near)
             self.time = GpsTime(time.week, round(time.tow_s, 3))
@@ -53,13 +64,28 @@ class StreamClock:
     def knows_day(self) -> bool:
         return self._tow_s is not None or self._is_exact
 
-    def reference(self, short_week: int | None = None) -> GpsTime | None:
-        """A time by which to date an ephemeris. For a 10-bit week, the leap seconds tell if it is before 2017."""
-        if (known := self.time or self._latest_toe) is not None or short_week is None:
-            return known
-        usual = GpsTime(records.full_week(short_week, None), self._tow_s or 0.0)
+    @property
+    def reference(self) -> GpsTime | None:
+        """A time by which to date an ephemeris."""
+        return self.time or self._latest_toe
+
+    def era(self, short_week: int, leap_seconds: int | None, *, must_tell: bool) -> GpsTime | None:
+        """For a 10-bit week and no reference. The leap seconds tell if it is before 2017; None while they may come."""
+        usual = GpsTime(records.full_week(short_week, None), SECONDS_PER_WEEK / 2)
         earlier = GpsTime(usual.week - 1024, usual.tow_s)
-        return GpsTime(earlier.week, 302_400.0) if earlier.leap_seconds() == self._leap_seconds else None
+        if earlier.week < self._first_week or leap_seconds == usual.leap_seconds():
+            return usual
+        if leap_seconds == earlier.leap_seconds():
+            return earlier
+        if leap_seconds is None and self._times_seen <= _EPOCHS_FOR_LEAP_SECONDS and not must_tell:
+            return None
+        _log.warning(
+            "%s: the week is given only to within 1024, and taken to be of %d; if it is of %d, give --gps-week",
+            self._source,
+            usual.calendar().year,
+            earlier.calendar().year,
+        )
+        return usual
 
     def placed(self, ephemeris: Ephemeris) -> Ephemeris | None:
         """Some senders give the week of transmission, which across the week's end is not that of the ephemeris.
@@ -86,6 +112,7 @@ class StreamClock:
         if self._latest_toe is None or evidence > self._latest_toe:
             self._latest_toe = evidence
         if self._tow_s is None and not exact:
+            self._early_toes.append(evidence)
             return
         time = evidence if self._tow_s is None else evidence.nearest(self._tow_s)
         # An old ephemeris says nothing of the week, and senders differ on one that lies across the week's end.

@@ -1,12 +1,14 @@
-"""The ephemeris messages 1019, 1020, 1042, 1044, 1045 and 1046, from pyrtcm's scaled fields."""
+"""The ephemeris messages 1019, 1020, 1042, 1044, 1045 and 1046."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections import deque
 
 from gnss_integrity_nodes.formats.receivers.navigation_bits import records
+from gnss_integrity_nodes.formats.receivers.rtcm.clock import StreamClock
+from gnss_integrity_nodes.formats.receivers.rtcm.fields import Fields
 from gnss_integrity_nodes.formats.receivers.tracking import checked_time, satellite_name
-from gnss_integrity_nodes.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris
+from gnss_integrity_nodes.gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from gnss_integrity_nodes.gnss.time import GpsTime
+from gnss_integrity_nodes.problems import Skipped
 
 
 def _fields(first: int, names: str, **others: int) -> dict[str, str]:
@@ -28,9 +30,63 @@ _GLONASS = _fields(
     108, "unhealthy _ tb vx x ax vy y ay vz z az _ gamma _ malfunction tau", number=38, slot=40, day=129, cycle=134
 )
 _DAYS_PER_CYCLE = 1461
+_SOME_DAY = GpsTime(2000, 0.0)  # on which to check an ephemeris that has none yet
+_MOST_UNDATED, _MOST_UNPLACED = 4096, 256
 
 
-def kepler(number: int, fields: Mapping[str, Any], near: GpsTime | None) -> KeplerEphemeris:
+class EphemerisQueue:
+    """Holds an ephemeris until its date is known: GPS and QZSS give ten bits of the week, and GLONASS may give none."""
+
+    def __init__(self, clock: StreamClock, channels: dict[str, int], source: str, skipped: Skipped) -> None:
+        self._clock, self._channels, self._source, self._skipped = clock, channels, source, skipped
+        self._undated: deque[tuple[int, Fields]] = deque(maxlen=_MOST_UNDATED)
+        self._short_week: int | None = None  # of the latest among those
+        self._unplaced: deque[Ephemeris] = deque()
+
+    def add(self, number: int, fields: Fields) -> None:
+        near, short_week = self._clock.reference, fields.get("DF076", fields.get("DF452"))
+        if not self._take(number, fields, near, is_whole=near is not None or short_week is None):
+            self._undated.append((number, fields))
+            self._short_week = self._short_week if short_week is None else short_week
+
+    def dated(self, leap_seconds: int | None, *, must_tell: bool) -> list[Ephemeris]:
+        """Those that can be given out now. With `must_tell`, no more evidence is to come."""
+        if self._undated:
+            self._retry(leap_seconds, must_tell=must_tell or len(self._undated) == _MOST_UNDATED)
+        ready = []
+        for _ in range(len(self._unplaced)):
+            ephemeris = self._unplaced.popleft()
+            if placed := self._clock.placed(ephemeris):
+                ready.append(placed)
+            elif len(self._unplaced) < _MOST_UNPLACED:
+                self._unplaced.append(ephemeris)
+        return ready
+
+    def _retry(self, leap_seconds: int | None, *, must_tell: bool) -> None:
+        near = self._clock.reference
+        if near is None and self._short_week is not None:
+            near = self._clock.era(self._short_week, leap_seconds, must_tell=must_tell)
+        if near is None and not must_tell:
+            return
+        for number, fields in self._undated:
+            if not self._take(number, fields, near, is_whole=True):
+                self._skipped.unsupported(self._source, "GLONASS ephemerides whose date is not known")
+        self._undated.clear()
+        self._short_week = None
+
+    def _take(self, number: int, fields: Fields, near: GpsTime | None, *, is_whole: bool) -> bool:
+        """One that is not whole is only checked."""
+        ephemeris = _glonass(fields, near) if number == 1020 else _kepler(number, fields, near)
+        if ephemeris is None or not is_whole:
+            return False
+        if isinstance(ephemeris, GlonassEphemeris):
+            self._channels[ephemeris.satellite] = ephemeris.channel
+        self._clock.learn(ephemeris.toe)
+        self._unplaced.append(ephemeris)
+        return True
+
+
+def _kepler(number: int, fields: Fields, near: GpsTime | None) -> KeplerEphemeris:
     system, names = KEPLER_MESSAGES[number]
     values = {name: fields[field] for name, field in names.items()}
     satellite = satellite_name(system, values["number"])
@@ -52,7 +108,7 @@ def kepler(number: int, fields: Mapping[str, Any], near: GpsTime | None) -> Kepl
     return records.kepler(satellite, message, values, toe=toe, health=health, accuracy_m=accuracy_m)
 
 
-def glonass(fields: Mapping[str, Any], near: GpsTime | None) -> GlonassEphemeris | None:
+def _glonass(fields: Fields, near: GpsTime | None) -> GlonassEphemeris | None:
     """None while neither the message nor the stream gives the date."""
     values = {name: fields[field] for name, field in _GLONASS.items()}
     values["gamma"] *= 2**-40
@@ -65,8 +121,7 @@ def glonass(fields: Mapping[str, Any], near: GpsTime | None) -> GlonassEphemeris
         cycle_s = _DAYS_PER_CYCLE * records.SECONDS_PER_DAY
         cycles = cycle - 1 if near is None else round((near - day) / cycle_s)
         near = day + (cycles * cycle_s + time_of_day_s - records.MOSCOW_AHEAD_OF_UTC_S)
-    if near is None:
-        return None
-    satellite, toe = satellite_name("R", values["number"]), records.glonass_time(time_of_day_s, near)
+    satellite, toe = satellite_name("R", values["number"]), records.glonass_time(time_of_day_s, near or _SOME_DAY)
     healthy = not (values["unhealthy"] or values["malfunction"])
-    return records.glonass(satellite, values, channel=values["slot"] - 7, toe=toe, healthy=healthy)
+    ephemeris = records.glonass(satellite, values, channel=values["slot"] - 7, toe=toe, healthy=healthy)
+    return ephemeris if near else None
