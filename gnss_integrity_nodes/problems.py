@@ -7,6 +7,7 @@ from collections.abc import Sequence
 _log = logging.getLogger(__name__)
 
 _MOST_TITLES = 40
+_MOST_WARNINGS = 10_000
 
 
 class InputError(Exception):
@@ -40,3 +41,18 @@ class Skipped:
     def unsupported(self, source: str, kind: str, count: int = 1) -> None:
         """Sound records that the project does not use, such as `unsupported("a.obs", "SBAS observations")`."""
         self.counts[source, kind] += count
+
+
+class WarningLog(logging.Handler):
+    """Keeps each different warning of a run, for its report."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self._counts: Counter[str] = Counter()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = record.getMessage()
+        self._counts[text if text in self._counts or len(self._counts) < _MOST_WARNINGS else "further warnings"] += 1
+
+    def lines(self) -> list[str]:
+        return [text if count == 1 else f"{text} ({count} times)" for text, count in self._counts.items()]

@@ -18,7 +18,7 @@ from gnss_integrity_nodes.evaluation.campaign.pooling import CONFIDENCE, RATE_LA
 from gnss_integrity_nodes.evaluation.campaign.store import Store
 from gnss_integrity_nodes.evaluation.campaign.workers import run_locally, run_on_cluster
 from gnss_integrity_nodes.evaluation.metrics import figure_text
-from gnss_integrity_nodes.formats.results.output_folder import staged, write_summary
+from gnss_integrity_nodes.formats.results.output_folder import SUMMARY_NAME, staged, write_summary
 from gnss_integrity_nodes.formats.results.solution_table import write_records
 from gnss_integrity_nodes.problems import InputError
 from gnss_integrity_nodes.simulation.faults import parse_fault
@@ -26,6 +26,9 @@ from gnss_integrity_nodes.simulation.faults.drawn import drawn_faults
 from gnss_integrity_nodes.simulation.settings import SimulationSettings
 
 HELP = "Run many recorded or simulated drives, and pool their integrity figures."
+EXAMPLES = """\
+gnss-integrity campaign drives/* --out results
+gnss-integrity campaign --simulate 100 --scene city,canyon --random-faults --out results"""
 
 _log = logging.getLogger(__name__)
 
@@ -34,23 +37,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
         "--scene and --errors take lists here (city,canyon), whose combinations the simulations take in turn."
     )
-    parser.add_argument("drives", nargs="*", type=Path, metavar="FOLDER", help="a folder for each recorded drive")
-    parser.add_argument("--truth-name", default="truth.csv", metavar="NAME", help="in each folder (default: truth.csv)")
-    parser.add_argument("--simulate", type=options.at_least(0), default=0, metavar="N", help="simulated drives to run")
+    options.group(parser, "drives").add_argument(
+        "drives", nargs="*", type=Path, metavar="FOLDER", help="a folder for each recorded drive"
+    )
+    options.group(parser, "drives").add_argument(
+        "--truth-name", default="truth.csv", metavar="NAME", help="in each folder (default: truth.csv)"
+    )
+    options.group(parser, "drives").add_argument(
+        "--simulate", type=options.at_least(0), default=0, metavar="N", help="simulated drives to run"
+    )
     options.add_out_option(parser)
     options.add_method_option(parser)
     options.add_settings_options(parser)
     options.add_fault_options(parser)
-    parser.add_argument("--random-faults", action="store_true", help="give each simulation faults drawn from its seed")
-    parser.add_argument(
+    options.group(parser, "faults").add_argument(
+        "--random-faults", action="store_true", help="give each simulation faults drawn from its seed"
+    )
+    options.group(parser, "output").add_argument(
         "--correlation",
         type=options.at_least(1.0),
         default=120.0,
         metavar="S",
         help="the intervals count at most one independent trial in this time (default: 120)",
     )
-    parser.add_argument("--jobs", type=options.at_least(1), metavar="N", help="processes (default: one for each core)")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's cluster")
+    options.group(parser, "workers").add_argument(
+        "--jobs", type=options.at_least(1), metavar="N", help="processes (default: one for each core)"
+    )
+    options.group(parser, "workers").add_argument(
+        "--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's cluster"
+    )
     options.add_simulation_options(parser)
 
 
@@ -58,7 +73,7 @@ def run(arguments: argparse.Namespace) -> int:
     cases, store = list(_cases(arguments)), Store(arguments.out / "cases")
     if not cases:
         raise InputError("there is nothing to run: give folders of drives, or --simulate N")
-    with staged(arguments.out) as scratch:
+    with staged(arguments.out, names=("cases.csv", SUMMARY_NAME), overwrite=arguments.overwrite) as scratch:
         outcomes = _outcomes(cases, store, arguments)
         failures = {case.name: outcomes[case.name]["error"] for case in cases if "error" in outcomes[case.name]}
         finished = [case for case in cases if case.name not in failures]
@@ -76,6 +91,7 @@ def run(arguments: argparse.Namespace) -> int:
             "pooled": pool([outcomes[case.name] for case in finished], arguments.correlation),
             "groups": {name: pool(group, arguments.correlation) for name, group in groups.items()},
             "failures": failures,
+            "warnings": arguments.warnings.lines(),
         }
         write_records(scratch / "cases.csv", [_record(case, outcomes[case.name]) for case in cases])
         write_summary(scratch, summary)

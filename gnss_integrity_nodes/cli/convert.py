@@ -14,11 +14,14 @@ from gnss_integrity_nodes.problems import InputError, Skipped
 from gnss_integrity_nodes.simulation.faults import Injector, parse_fault
 
 HELP = "Write a recorded drive as a ROS 2 bag of the nodes' input topics, for ros2 bag play."
+EXAMPLES = "gnss-integrity convert drive.obs drive.nav --imu imu.csv --out drive.mcap"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_input_options(parser)
-    parser.add_argument("--out", type=Path, required=True, metavar="BAG", help="a new folder, or a new NAME.mcap")
+    options.group(parser, "output").add_argument(
+        "--out", type=Path, required=True, metavar="BAG", help="a new folder, or a new NAME.mcap"
+    )
     options.add_settings_options(parser)
     options.add_fault_options(parser)
 
@@ -28,7 +31,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     out, skipped = arguments.out, Skipped()
     is_file = out.suffix == ".mcap" and not out.is_dir()
-    if out.exists() and (not out.is_dir() or any(out.iterdir())):
+    if (out.exists() or out.is_symlink()) and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"{out}: it exists, and a bag is never written over anything; choose another --out")
     offset_s = options.chosen_settings(arguments, None)[0].imu_time_offset_s
     injector = Injector([parse_fault(text) for text in arguments.inject], arguments.seed)

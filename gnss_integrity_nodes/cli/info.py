@@ -24,10 +24,13 @@ from gnss_integrity_nodes.gnss.time import SECONDS_PER_WEEK, GpsTime
 from gnss_integrity_nodes.problems import InputError, Skipped
 
 HELP = "Say what is in each file."
+EXAMPLES = "gnss-integrity info drive.ubx truth.csv recordings/"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help="files, or folders of them")
+    options.group(parser, "input").add_argument(
+        "inputs", nargs="+", type=Path, metavar="INPUT", help="files, or folders of them"
+    )
     options.add_week_option(parser)
 
 

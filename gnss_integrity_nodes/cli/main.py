@@ -6,21 +6,41 @@ import os
 import re
 import signal
 import sys
+import textwrap
 from collections.abc import Sequence
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from gnss_integrity_nodes import __version__
-from gnss_integrity_nodes.problems import InputError
+from gnss_integrity_nodes.problems import InputError, WarningLog
 
-# Each is a module of this package, with HELP, add_arguments(parser) and run(arguments).
-COMMANDS = ("solve", "replay", "compare", "convert", "info", "simulate", "campaign")
+# Each is a module of this package, with HELP, EXAMPLES, add_arguments(parser) and run(arguments).
+COMMANDS = ("solve", "replay", "compare", "convert", "info", "settings", "simulate", "campaign")
 
 _PROGRAM = "gnss-integrity"
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+_EXAMPLES = """\
+gnss-integrity simulate --duration 60 --out drive
+gnss-integrity solve drive --truth drive/truth.csv --out results
+gnss-integrity solve --help"""
+
+
+class _Formatter(argparse.HelpFormatter):
+    def _split_lines(self, text: str, width: int) -> list[str]:
+        return textwrap.wrap(text, width, break_on_hyphens=False)  # names stay whole
+
+    def _fill_text(self, text: str, width: int, indent: str) -> str:
+        """Wraps each paragraph, but leaves the examples whole, to be pasted."""
+        return "\n\n".join(
+            part if "\n  " in part else textwrap.fill(part, width, initial_indent=indent, subsequent_indent=indent)
+            for part in text.split("\n\n")
+        )
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(formatter_class=_Formatter, **options)
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
 
@@ -30,9 +50,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     for variable in _THREAD_VARIABLES:
         os.environ.setdefault(variable, "1")
     logging.basicConfig(format=f"{_PROGRAM}: warning: %(message)s", level=logging.WARNING)
+    logging.captureWarnings(True)
+    logging.getLogger().addHandler(warnings := WarningLog())
     earlier_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwinds, and so cleans up
     try:
-        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+        return _dispatch(list(sys.argv[1:] if argv is None else argv), warnings)
     except InputError as error:
         return _fail(str(error))
     except BrokenPipeError:
@@ -45,15 +67,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     finally:
         signal.signal(signal.SIGTERM, earlier_handler)
+        logging.getLogger().removeHandler(warnings)
+        logging.captureWarnings(False)
 
 
-def _dispatch(words: list[str]) -> int:
+def _dispatch(words: list[str], warnings: WarningLog) -> int:
     if words and words[0] in COMMANDS:
         command = import_module(f"{__package__}.{words[0]}")  # the others' libraries stay unloaded
         parser = _Parser(prog=f"{_PROGRAM} {words[0]}", description=command.HELP, allow_abbrev=False)
         command.add_arguments(parser)
+        parser.epilog = "\n\n".join(filter(None, (_examples(command.EXAMPLES), parser.epilog)))
+        parser.set_defaults(warnings=warnings)
         return int(command.run(parser.parse_intermixed_args(_negatives_attached(words[1:]))))
     parser = _Parser(prog=_PROGRAM, description="GNSS positions with protection levels.", allow_abbrev=False)
+    parser.epilog = _examples(_EXAMPLES)
     parser.add_argument("--version", action="version", version=f"{_PROGRAM} {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name in COMMANDS:
@@ -61,6 +88,10 @@ def _dispatch(words: list[str]) -> int:
     parser.parse_args(words)
     parser.print_help(sys.stderr)
     return 2
+
+
+def _examples(commands: str) -> str:
+    return "examples:\n" + textwrap.indent(commands, "  ")
 
 
 def _negatives_attached(words: list[str]) -> list[str]:

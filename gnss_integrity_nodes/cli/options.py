@@ -19,6 +19,17 @@ from gnss_integrity_nodes.simulation.settings import SimulationSettings
 
 Number = TypeVar("Number", int, float)
 
+_ADVICE = {
+    "method and settings": "Use the default method: it alone is meant for a vehicle, and it takes an IMU and a base "
+    "when they are given. The others reproduce papers, for comparison. `gnss-integrity settings` lists the settings."
+}
+
+
+def group(parser: argparse.ArgumentParser, title: str) -> "argparse._ArgumentGroup":
+    """The section of --help with that title, which is made when it is first asked for."""
+    found = next((each for each in parser._action_groups if each.title == title), None)
+    return found or parser.add_argument_group(title, _ADVICE.get(title))
+
 
 def at_least(minimum: Number) -> Callable[[str], Number]:
     """An option's type: a finite number of the minimum's own kind."""
@@ -42,36 +53,39 @@ def _base_position(text: str) -> str:
 
 
 def add_input_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    inputs = group(parser, "input")
+    inputs.add_argument(
         "inputs", nargs="+", type=Path, metavar="INPUT", help="a drive's files, in any order, or their folder"
     )
-    parser.add_argument("--truth", type=Path, metavar="FILE", help="a reference track to score against, or its bag")
-    parser.add_argument("--imu", type=Path, metavar="FILE", help="IMU samples: a table, a NovAtel log or a bag")
-    parser.add_argument(
+    inputs.add_argument("--truth", type=Path, metavar="FILE", help="a reference track to score against, or its bag")
+    inputs.add_argument("--imu", type=Path, metavar="FILE", help="IMU samples: a table, a NovAtel log or a bag")
+    inputs.add_argument(
         "--base", type=Path, action="append", default=[], metavar="FILE", help="a base station's data; repeatable"
     )
-    parser.add_argument(
+    inputs.add_argument(
         "--base-position",
         type=_base_position,
         metavar="LAT,LON,HEIGHT",
         help="of the base's antenna, in degrees and ellipsoidal metres, or as ECEF X,Y,Z (default: as its data say)",
     )
     add_week_option(parser)
-    parser.add_argument(
+    inputs.add_argument(
         "--topic",
         action="append",
         default=[],
         metavar="NAME",
         help="a bag's topic to use, where it has several of one kind, or for wheel speed; repeatable",
     )
-    parser.add_argument(
+    inputs.add_argument(
         "--start", type=at_least(0.0), default=0.0, metavar="S", help="seconds to skip after the first epoch"
     )
-    parser.add_argument("--duration", type=at_least(0.0), default=math.inf, metavar="S", help="seconds to process")
+    inputs.add_argument("--duration", type=at_least(0.0), default=math.inf, metavar="S", help="seconds to process")
 
 
 def add_week_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--gps-week", type=_gps_week, metavar="N", help="of an RTCM file that does not give its own")
+    group(parser, "input").add_argument(
+        "--gps-week", type=_gps_week, metavar="N", help="of an RTCM file that does not give its own"
+    )
 
 
 def _gps_week(text: str) -> int:
@@ -95,29 +109,44 @@ def chosen_sources(arguments: argparse.Namespace) -> Sources:
 
 def add_method_option(parser: argparse.ArgumentParser) -> None:
     declared = EstimatorSettings.declarations()["method"]
-    parser.add_argument("--method", metavar="NAME", help=f"{', '.join(declared.choices)} (default: {declared.default})")
+    group(parser, "method and settings").add_argument(
+        "--method", metavar="NAME", help=f"{', '.join(declared.choices)} (default: {declared.default})"
+    )
 
 
 def add_settings_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--config", type=Path, metavar="FILE", help="settings, as flat YAML or a ROS parameter file")
-    parser.add_argument(
+    group(parser, "method and settings").add_argument(
+        "--config", type=Path, metavar="FILE", help="settings, as flat YAML or a ROS parameter file"
+    )
+    group(parser, "method and settings").add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="one setting, over the file's; repeatable"
     )
 
 
 def add_fault_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    group(parser, "faults").add_argument(
         "--inject",
         action="append",
         default=[],
         metavar="FAULT",
         help=f"add a fault ({', '.join(FAULTS)}), such as step:satellites=G05,size_m=30,start_s=60; repeatable",
     )
-    parser.add_argument("--seed", type=at_least(0), default=0, metavar="N", help="of the random numbers (default: 0)")
+    group(parser, "faults").add_argument(
+        "--seed", type=at_least(0), default=0, metavar="N", help="of the random numbers (default: 0)"
+    )
 
 
 def add_out_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder for the results")
+    group(parser, "output").add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="folder for the results"
+    )
+    add_overwrite_option(parser)
+
+
+def add_overwrite_option(parser: argparse.ArgumentParser) -> None:
+    group(parser, "output").add_argument(
+        "--overwrite", action="store_true", help="also replace files that no earlier run wrote"
+    )
 
 
 def chosen_settings(arguments: argparse.Namespace, method: str | None) -> tuple[EstimatorSettings, IntegritySettings]:
@@ -126,11 +155,10 @@ def chosen_settings(arguments: argparse.Namespace, method: str | None) -> tuple[
 
 
 def add_simulation_options(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("the simulated drive")
     for name, declared in SimulationSettings.declarations().items():
         stem, _, unit = name.rpartition("_")
         choices = f" One of {', '.join(declared.choices)}." if declared.choices else ""
-        group.add_argument(
+        group(parser, "the simulated drive").add_argument(
             f"--{(stem or name).replace('_', '-')}",
             dest=name,
             metavar=unit.upper(),

@@ -13,13 +13,14 @@ from gnss_integrity_nodes.problems import InputError
 from gnss_integrity_nodes.solution import Solution
 
 HELP = "Play a recorded drive through the ROS 2 nodes, on a private domain of this machine."
+EXAMPLES = "gnss-integrity replay drive.obs drive.nav --truth truth.csv --rate 5 --out results"
 
 _log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_run_arguments(parser)
-    parser.add_argument(
+    options.group(parser, "input").add_argument(
         "--rate",
         type=options.at_least(0.0),
         default=0.0,

@@ -2,7 +2,7 @@
 
 import argparse
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,10 @@ from gnss_integrity_nodes.estimation.estimator import Estimator, can_smooth
 from gnss_integrity_nodes.evaluation.history import History
 from gnss_integrity_nodes.evaluation.metrics import metrics, metrics_table
 from gnss_integrity_nodes.evaluation.report import write_report
+from gnss_integrity_nodes.evaluation.verdict import verdict
 from gnss_integrity_nodes.formats.drive.base_position import parse_base_position
 from gnss_integrity_nodes.formats.drive.inputs import Inputs
-from gnss_integrity_nodes.formats.results.output_folder import create_text, staged, write_summary
+from gnss_integrity_nodes.formats.results.output_folder import SUMMARY_NAME, create_text, staged, write_summary
 from gnss_integrity_nodes.formats.results.solution_exports import KmlWriter, NmeaWriter, PosWriter
 from gnss_integrity_nodes.formats.results.solution_table import SolutionRow, SolutionWriter, TableWriter
 from gnss_integrity_nodes.formats.tables.sky_mask import read_sky_mask
@@ -25,7 +26,7 @@ from gnss_integrity_nodes.simulation.faults import Injector, parse_fault
 from gnss_integrity_nodes.solution import Solution
 
 _SMOOTHED = "smoothed (not causal)"
-_BAG_NAME = "solution.mcap"
+_BAG_NAME, _REPORT_NAME, _SMOOTHED_NAME = "solution.mcap", "report.html", "smoothed.csv"
 _WRITERS = {
     "solution.csv": TableWriter,
     "solution.pos": PosWriter,
@@ -38,14 +39,18 @@ def add_drive_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_input_options(parser)
     options.add_out_option(parser)
     options.add_settings_options(parser)
-    parser.add_argument("--sky-mask", type=Path, metavar="FILE", help="elevation by azimuth, for the report")
+    options.group(parser, "input").add_argument(
+        "--sky-mask", type=Path, metavar="FILE", help="elevation by azimuth, for the report"
+    )
     options.add_fault_options(parser)
 
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     add_drive_arguments(parser)
     options.add_method_option(parser)
-    parser.add_argument("--record", action="store_true", help=f"also write the results as a ROS 2 bag, {_BAG_NAME}")
+    options.group(parser, "output").add_argument(
+        "--record", action="store_true", help=f"also write the results as a ROS 2 bag, {_BAG_NAME}"
+    )
 
 
 class Run:
@@ -84,20 +89,27 @@ class Run:
 
     def finish(self, solutions: Iterable[Solution]) -> int:
         """Consumes the solutions, replaces the results, prints the summary, and returns the exit status."""
-        with staged(self.arguments.out, self.input_paths) as scratch:
+        names = [*_WRITERS, *[_BAG_NAME] * self.arguments.record, *[_SMOOTHED_NAME] * bool(self._smoother)]
+        with self.staged(names) as scratch:
             files = {scratch / name: writer for name, writer in _WRITERS.items()}
             self.record(solutions, files, scratch / _BAG_NAME if self.arguments.record else None)
             histories, result = {self.estimator_settings.method: self.history}, self.result()
             figures = {self.estimator_settings.method: result["metrics"]}
             if self._smoother:
-                histories[_SMOOTHED] = self._smooth(self._smoother, scratch / "smoothed.csv")
+                histories[_SMOOTHED] = self._smooth(self._smoother, scratch / _SMOOTHED_NAME)
                 figures[_SMOOTHED] = metrics(histories[_SMOOTHED])
                 result["smoothed"] = {"causal": False, "metrics": figures[_SMOOTHED]}
             self.write_report(scratch, histories)
             write_summary(scratch, self.description() | result)
+        print(*verdict(self.history).lines(), "", sep="\n")
         print_table(metrics_table(figures))
         self.print_notes()
         return 0
+
+    def staged(self, names: Iterable[str]) -> AbstractContextManager[Path]:
+        """For these files, the report and the summary."""
+        all_names = [*names, _REPORT_NAME, SUMMARY_NAME]
+        return staged(self.arguments.out, self.input_paths, names=all_names, overwrite=self.arguments.overwrite)
 
     def record(
         self, solutions: Iterable[Solution], files: Mapping[Path, type[SolutionWriter]], bag_path: Path | None = None
@@ -141,7 +153,8 @@ class Run:
         return history
 
     def write_report(self, folder: Path, histories: Mapping[str, History]) -> None:
-        write_report(folder / "report.html", self.title, histories, self.notes(), self.sky_mask_deg)
+        warnings = self.arguments.warnings.lines()
+        write_report(folder / _REPORT_NAME, self.title, histories, self.notes(), self.sky_mask_deg, warnings)
 
     def description(self) -> dict[str, Any]:
         """What went in, for the summary."""
@@ -163,6 +176,7 @@ class Run:
                 {"kind": fault.kind, **asdict(fault), "struck": sorted(struck)}
                 for fault, struck in zip(self.injector.faults, self.injector.struck, strict=True)
             ],
+            "warnings": arguments.warnings.lines(),
             "skipped": [
                 {"source": source, "kind": kind, "count": count}
                 for (source, kind), count in self.skipped.counts.items()
@@ -172,6 +186,7 @@ class Run:
     def result(self) -> dict[str, Any]:
         return {
             "settings": asdict(self.estimator_settings) | asdict(self.integrity_settings),
+            "verdict": verdict(self.history)._asdict(),
             "metrics": metrics(self.history),
         }
 

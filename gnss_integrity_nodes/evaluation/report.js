@@ -2,8 +2,11 @@
 
 const BLUE = "#0072b2", DARK = "#1d2733", RED = "#d55e00", GREEN = "#009e73", GREY = "#888888", LIGHT = "#dde2e7";
 const METHOD_COLOURS = [BLUE, RED, GREEN, "#cc79a7", "#e69f00", "#56b4e9", DARK];
-const TIME_PLOTS = ["horizontal", "vertical", "switches", "test", "mask"];
+const TIME_PLOTS = ["horizontal", "causes", "vertical", "switches", "test", "mask"];
 const TIME_AXIS = "Time (s)";
+
+const TICK_LADDERS = [[1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8], [1, 1.5, 2, 3, 5, 7], [1, 2, 5], [1, 3], [1]];
+const MARGIN = { l: 50, r: 12, t: 52, b: 40 };
 
 const element = (id) => document.getElementById(id);
 const finite = (values) => values.filter(Number.isFinite);
@@ -14,9 +17,40 @@ const chosenRun = () => REPORT.runs[element("method").selectedIndex];
 
 function draw(id, traces, layout) {
   const legend = { orientation: "h", x: 0, y: 1, yanchor: "bottom" };
-  const common = { margin: { l: 50, r: 12, t: 52, b: 40 }, legend, showlegend: true, font: { size: 12 } };
+  const common = { margin: { ...MARGIN }, legend, showlegend: true, font: { size: 12 } };
   const config = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "zoom2d", "pan2d", "autoScale2d"]] };
-  return Plotly.react(id, traces, { ...common, ...layout }, config);
+  return Plotly.react(id, traces, { ...common, ...layout }, config).then(labelLogAxes);
+}
+
+// The densest round values that stay `gap` pixels apart, on a logarithmic axis of `pixels` between two exponents.
+function logTicks([low, high], pixels, gap) {
+  const round = (value) => Number(value.toPrecision(6));
+  const within = (ticks) => ticks.map(round).filter((tick) => tick >= round(10 ** low) && tick <= round(10 ** high));
+  const fits = (ticks) => ticks.every((tick, at) => !at || Math.log10(tick / ticks[at - 1]) * pixels >= gap * (high - low));
+  const decades = Array.from({ length: Math.ceil(high) - Math.floor(low) + 1 }, (_, at) => Math.floor(low) + at);
+  const candidates = TICK_LADDERS.map((ladder) => decades.flatMap((decade) => ladder.map((step) => step * 10 ** decade)));
+  for (const every of [2, 3, 5]) candidates.push(decades.filter((decade) => decade % every === 0).map((decade) => 10 ** decade));
+  if (high - low < 0.5) {
+    const unit = 10 ** Math.floor(Math.log10(10 ** high - 10 ** low) - 1);
+    const even = (step) => Array.from({ length: 101 }, (_, at) => (Math.ceil(10 ** low / step) + at) * step);
+    candidates.unshift(...[1, 2, 5, 10, 20].map((steps) => even(steps * unit)));
+  }
+  return candidates.map(within).find(fits) ?? [];
+}
+
+// Again after each zoom and each change of size.
+function labelLogAxes(plot) {
+  if (!plot.dataset.labelled) plot.on("plotly_relayout", () => labelLogAxes(plot));
+  plot.dataset.labelled = "true";
+  const area = plot.querySelector(".nsewdrag")?.getBoundingClientRect(), changes = {};
+  for (const [name, pixels, gap] of [["xaxis", area?.width, 34], ["yaxis", area?.height, 14]]) {
+    const { type, range, tickvals } = plot.layout[name] ?? {};
+    if (type !== "log" || !pixels || !range?.every(Number.isFinite)) continue;
+    const ticks = logTicks(range, pixels, gap);
+    if (String(ticks) === String(tickvals)) continue;
+    Object.assign(changes, { [`${name}.tickvals`]: ticks, [`${name}.ticktext`]: ticks.map(String) });
+  }
+  return Object.keys(changes).length ? Plotly.relayout(plot, changes) : plot;
 }
 
 function timeAxis(run) {
@@ -26,7 +60,7 @@ function timeAxis(run) {
 
 // Metres span several decades, and the small ones matter most.
 function metreAxis(text, more) {
-  return axis(text, { type: "log", minorloglabels: "complete", exponentformat: "none", ...more });
+  return axis(text, { type: "log", tickangle: 0, ...more });
 }
 
 function pointsByStatus(series, x, y) {
@@ -74,7 +108,7 @@ function drawStanford({ series, alertLimit, stanford }) {
   const range = [Math.log10(low), Math.log10(high)];
   const points = pointsByStatus(series, series.error_m.map((error) => Math.max(error, low)), series.hpl_m);
   return draw("stanford", [...areas, ...points], {
-    xaxis: metreAxis("Horizontal error (m)", { range, dtick: 1 }), yaxis: metreAxis("HPL (m)", { range, dtick: 1 }), annotations,
+    xaxis: metreAxis("Horizontal error (m)", { range }), yaxis: metreAxis("HPL (m)", { range: [...range] }), annotations,
   });
 }
 
@@ -89,7 +123,39 @@ function drawLevels(id, run, name, levels, errors, limit) {
     });
   }
   if (Number.isFinite(limit)) traces.push(line("alert limit", timeAxis(run).range, [limit, limit], RED, { dash: "dash" }));
-  return draw(id, traces, { xaxis: timeAxis(run), yaxis: metreAxis("Metres", { dtick: 1 }) });
+  // An error that passes through zero would stretch the axis over decades that tell nothing.
+  const shown = finite([...levels, ...errors, limit]).filter((metres) => metres > 0);
+  const floor = Math.min(...finite(levels), Math.max(...shown)) / 50;
+  const range = shown.length ? [Math.max(Math.min(...shown), floor) / 1.2, Math.max(...shown) * 1.2].map(Math.log10) : [0, 1];
+  return draw(id, traces, { xaxis: timeAxis(run), yaxis: metreAxis("Metres", { range }) });
+}
+
+// A row for each cause, under its words, which a narrow page has no room for beside it.
+function drawCauses(run) {
+  const causes = [...run.causes].sort((a, b) => b.epochs - a.epochs), plot = element("causes");
+  element("causes-note").textContent = causes.length ? "" : "It was available in every epoch.";
+  const letters = Math.max(20, Math.floor((plot.clientWidth - MARGIN.l - MARGIN.r) / 7));
+  const wrapped = (text) => text.match(new RegExp(`\\S.{0,${letters - 1}}(?=\\s|$)|\\S+`, "g"));
+  const traces = [], annotations = [];
+  let depth = 0;
+  for (const { label, colour, epochs, from_s, to_s } of causes) {
+    const lines = wrapped(`${label} (${epochs})`);
+    depth += 16 * lines.length + 6;
+    annotations.push({
+      text: lines.join("<br>"), xref: "paper", x: 0, xanchor: "left", y: depth, yanchor: "bottom", align: "left", showarrow: false,
+    });
+    traces.push({
+      type: "bar", orientation: "h", base: from_s, x: to_s.map((end, at) => end - from_s[at]), y: from_s.map(() => depth + 7),
+      width: 12, marker: { color: colour, line: { color: colour, width: 1 } }, customdata: from_s,
+      hovertemplate: "from %{customdata} s<extra></extra>",
+    });
+    depth += 16;
+  }
+  plot.style.height = causes.length ? `${depth + 76}px` : "0";
+  return draw("causes", traces, {
+    xaxis: timeAxis(run), yaxis: { range: [depth + 4, 0], visible: false, fixedrange: true }, annotations,
+    height: depth + 76, margin: { ...MARGIN, t: 24 }, barmode: "overlay", showlegend: false,
+  });
 }
 
 function drawCurves(id, curve, xTitle, yTitle, marks = []) {
@@ -176,6 +242,7 @@ function drawRun() {
   element("epoch").max = run.skies.time_s.length - 1;
   return Promise.all([
     drawTrack(run), run.hasTruth && drawStanford(run), drawTest(run), drawSwitches(run), drawMask(run), drawSky(),
+    drawCauses(run),
     drawLevels("horizontal", run, "HPL", series.hpl_m, series.error_m, run.alertLimit),
     drawLevels("vertical", run, "VPL", series.vpl_m, series.vertical_error_m, NaN),
   ]);
@@ -200,8 +267,9 @@ async function start() {
   if (hasTruth) await drawCurves("distribution", "errorCurve", "Horizontal error (m)", "Epochs within it (%)");
   await drawRun();
   element("method").onchange = drawRun;
+  addEventListener("resize", () => drawCauses(chosenRun()));
   element("epoch").oninput = drawSky;
-  for (const id of TIME_PLOTS) element(id).on("plotly_click", ({ points }) => chooseTime(points[0].x));
+  for (const id of TIME_PLOTS) element(id).on("plotly_click", ({ points }) => chooseTime(points[0].customdata ?? points[0].x));
   for (const id of hasTruth ? ["track", "stanford"] : ["track"]) {
     element(id).on("plotly_click", ({ points }) => points[0].customdata === undefined || chooseTime(points[0].customdata));
   }

@@ -15,6 +15,7 @@ from gnss_integrity_nodes.arrays import Floats, Ints
 from gnss_integrity_nodes.evaluation.history import STATUSES, History
 from gnss_integrity_nodes.evaluation.metrics import has_status, horizontal_error_m, judged, metrics, metrics_table
 from gnss_integrity_nodes.evaluation.skies import Skies
+from gnss_integrity_nodes.evaluation.verdict import cause_label, verdict
 from gnss_integrity_nodes.formats.results.output_folder import create_text
 from gnss_integrity_nodes.formats.results.solution_exports import STATUS_COLOURS
 from gnss_integrity_nodes.problems import InputError
@@ -24,10 +25,17 @@ MOST_POINTS = 6000  # of a series; counts and distributions always cover every e
 
 _HERE = Path(__file__).parent
 _CURVE_POINTS = 300
+_CAUSE_STEPS = 2000  # across the plot; stretches that lie closer than one step are joined
+_MOST_UNFOLDED = 8
 
 
 def write_report(
-    path: Path, title: str, runs: Mapping[str, History], notes: Sequence[str] = (), sky_mask_deg: Floats | None = None
+    path: Path,
+    title: str,
+    runs: Mapping[str, History],
+    notes: Sequence[str] = (),
+    sky_mask_deg: Floats | None = None,
+    warnings: Sequence[str] = (),
 ) -> None:
     """`runs` are methods on the same drive, by name."""
     content = {
@@ -41,7 +49,9 @@ def write_report(
         title=escape(title),
         start=escape(str(next(iter(runs.values())).first_time)),
         version=__version__,
-        notes="".join(f"<li>{escape(note)}</li>" for note in notes),
+        verdicts="".join(_verdict(name if len(runs) > 1 else "", history) for name, history in runs.items()),
+        warnings=_folded("warnings", "Warnings", warnings),
+        notes=_folded("notes", "Notes on the input", notes),
         table=_table_row("th", header) + "".join(_table_row("td", row) for row in rows),
         content=json.dumps(content, separators=(",", ":")).replace("<", "\\u003c"),  # JavaScript reads NaN as it is
         script=(_HERE / "report.js").read_text(encoding="utf-8"),
@@ -82,6 +92,44 @@ def stanford_counts(history: History) -> dict[str, int]:
     return {name: int(inside.sum()) for name, inside in regions.items()}
 
 
+def cause_stretches(history: History) -> list[dict[str, object]]:
+    """When each cause kept the position from being available. An epoch lasts until the next."""
+    times_s, cause = history["time_s"], history["cause"]
+    ends_s = np.append(times_s[1:], times_s[-1] + (np.median(np.diff(times_s)) if len(history) > 1 else 1.0))
+    stretches: list[dict[str, object]] = []
+    for index, (status, _) in enumerate(history.causes):
+        from_s, to_s = times_s[cause == index], ends_s[cause == index]
+        apart = from_s[1:] - to_s[:-1] > history.elapsed_s / _CAUSE_STEPS
+        stretches.append(
+            {
+                "label": escape(cause_label(history, index), quote=False),  # plotly reads tags
+                "colour": STATUS_COLOURS[status],
+                "epochs": len(from_s),
+                "from_s": _listed(from_s[np.append(True, apart)], 3),
+                "to_s": _listed(to_s[np.append(apart, True)], 3),
+            }
+        )
+    return stretches
+
+
+def _verdict(name: str, history: History) -> str:
+    outcome, headline, details, availability, causes = verdict(history)
+    heading = f"<h2>{escape(name)}</h2>" if name else ""
+    paragraphs = "".join(f"<p>{escape(text)}</p>" for text in (*details, availability))
+    return f'<div class="verdict {outcome}">{heading}<p><b>{escape(headline)}</b></p>{paragraphs}{_items(causes)}</div>'
+
+
+def _folded(name: str, title: str, lines: Sequence[str]) -> str:
+    state = " open" * (len(lines) <= _MOST_UNFOLDED)
+    return f'<details id="{name}"{state}><summary>{title} ({len(lines)})</summary>{_items(lines)}</details>' * bool(
+        lines
+    )
+
+
+def _items(lines: Sequence[str]) -> str:
+    return "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in lines) + "</ul>" if lines else ""
+
+
 def _run(name: str, history: History) -> dict[str, object]:
     error_m, shown, within = horizontal_error_m(history), shown_epochs(history), judged(history)
     columns = "time_s", "east_m", "north_m", "truth_east_m", "truth_north_m", "hpl_m", "vpl_m"
@@ -95,6 +143,7 @@ def _run(name: str, history: History) -> dict[str, object]:
         "hasTruth": history.truth is not None,
         "alertLimit": history.horizontal_alert_limit_m,
         "series": {column: _listed(values[shown], 3) for column, values in series.items()},
+        "causes": cause_stretches(history),
         "stanford": stanford_counts(history),
         "errorCurve": _cumulative(error_m, int(np.isfinite(error_m).sum())),
         "availabilityCurve": _cumulative(usable_hpl_m, int(within.sum())),

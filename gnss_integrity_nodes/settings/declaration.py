@@ -8,6 +8,11 @@ from gnss_integrity_nodes.problems import InputError
 
 Value = TypeVar("Value", bool, int, float, str, tuple[float, ...], tuple[str, ...])
 
+_UNITS = {
+    "m": "m", "s": "s", "hz": "Hz", "deg": "degrees", "rad": "rad", "mps": "m/s", "mps2": "m/s^2", "radps": "rad/s",
+    "dbhz": "dB-Hz", "cycles": "cycles", "epochs": "epochs", "sigmas": "standard deviations",
+}  # fmt: skip
+
 
 @dataclass(frozen=True)
 class Declaration:
@@ -47,3 +52,10 @@ class Settings:
                 raise InputError(f"{name} is {value!r}; it must be one of {', '.join(declared.choices)}")
             if isinstance(value, int | float) and not declared.minimum <= value <= declared.maximum:
                 raise InputError(f"{name} is {value}; it must be from {declared.minimum:g} to {declared.maximum:g}")
+
+
+def unit_of(name: str) -> str:
+    """From the end of a setting's name. Empty for a pure number."""
+    stem, root, _ = name.partition("_per_sqrt_s")
+    unit = _UNITS.get(stem.rpartition("_")[2], "")
+    return f"{unit} per sqrt(s)" if root else unit

@@ -4,7 +4,7 @@ from contextlib import contextmanager
 import pytest
 
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-PLOTS = {"track", "horizontal", "vertical", "availability", "switches", "sky", "test", "mask"}
+PLOTS = {"track", "horizontal", "causes", "vertical", "availability", "switches", "sky", "test", "mask"}
 
 
 @pytest.fixture(scope="module")
@@ -73,3 +73,25 @@ def test_a_run_with_no_position_still_gives_a_page(browser, command, simulated_f
     )
     with opened(browser, tmp_path) as page:
         assert "No signals" in page.text_content("#mask-note")
+
+
+def test_the_page_opens_with_the_verdict_and_its_axes_can_be_read_at_any_width_and_zoom(
+    browser, command, simulated_folder, tmp_path
+):
+    faults = "--inject", "outage:start_s=5,duration_s=3", "--set", "horizontal_alert_limit_m=1"
+    command("solve", simulated_folder, "--method", "spp", *faults, "--out", tmp_path)
+
+    def ticks():
+        return [float(text) for text in page.locator("#horizontal .ytick").all_text_contents()]
+
+    with opened(browser, tmp_path) as page:
+        assert "could not be checked" in page.text_content(".verdict b")
+        unavailable, unsolved = page.locator("#causes .annotation").all_text_contents()
+        assert unavailable.endswith("above the alert limit (37)") and unsolved.startswith("no solution: ")
+        assert page.evaluate("causes.data.map((bars) => [bars.base, bars.x])") == [[[0, 8], [5, 32]], [[5], [3]]]
+        assert {1, 2, 3, 5} <= set(ticks())
+        page.evaluate("Plotly.relayout('horizontal', {'yaxis.range': [1, Math.log10(20)]}).then(() => null)")
+        page.wait_for_selector("#horizontal .ytick:has-text('17')")
+        page.set_viewport_size({"width": 360, "height": 800})
+        page.wait_for_function("() => document.querySelector('#horizontal svg').clientWidth < 360")
+        assert page.evaluate("document.documentElement.scrollWidth") == 360

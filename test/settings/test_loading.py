@@ -179,3 +179,8 @@ def test_a_node_may_have_been_renamed(tmp_path):
 def test_a_setting_under_the_wrong_node_is_warned_of(tmp_path, caplog):
     load_solver_settings(parameter_file(tmp_path, "visualizer", "horizontal_alert_limit_m: 5"), {})
     assert "line 4: horizontal_alert_limit_m is no parameter of visualizer" in caplog.text
+
+
+def test_a_parameter_file_of_the_first_release_still_loads(caplog):
+    assert load_solver_settings(Path(__file__).with_name("parameters.v1.yaml"), {})[1].horizontal_alert_limit_m == 50
+    assert not caplog.records

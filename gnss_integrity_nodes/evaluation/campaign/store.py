@@ -35,7 +35,7 @@ class Store:
             "case": asdict(case),
             "outcome": outcome,
         }
-        with staged(self._folder) as scratch:
+        with staged(self._folder, is_own=_is_stored_case) as scratch:
             (scratch / self._path(case).name).write_text(strict_json(stored, indent=1))
 
     def _path(self, case: Case) -> Path:
@@ -49,3 +49,9 @@ class Store:
             paths = sorted(path for path in (case.source.truth, *inputs) if path.is_file())
             files = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in paths]
         return hashlib.sha256(repr((self.code_sha256, case, files)).encode()).hexdigest()
+
+
+def _is_stored_case(path: Path) -> bool:
+    """Also one that is cut short."""
+    start = b'{"format":%d,"fingerprint"' % CASE_FORMAT
+    return start.startswith(b"".join(path.read_bytes().split())[: len(start)])

@@ -1,5 +1,6 @@
 """Runs cases in processes of this machine, or on a Dask cluster. Outcomes come in the order of finishing."""
 
+import logging
 import multiprocessing
 import signal
 from collections import deque
@@ -10,7 +11,9 @@ from multiprocessing.process import BaseProcess
 from typing import Any
 
 from gnss_integrity_nodes.evaluation.campaign.cases import Case, Outcome, run_case
-from gnss_integrity_nodes.problems import InputError
+from gnss_integrity_nodes.problems import InputError, WarningLog
+
+_log = logging.getLogger(__name__)
 
 _CONNECT_TIMEOUT_S = 10
 
@@ -30,7 +33,7 @@ def run_locally(cases: Sequence[Case], jobs: int) -> Generator[tuple[Case, Outco
                 writer.close()
                 running[reader] = case, worker
             ready: Any = wait(list(running))[0]
-            outcome = _received(ready, running[ready][1])
+            outcome = _received(ready, *running[ready])
             yield running.pop(ready)[0], outcome
     finally:
         for _, process in running.values():
@@ -60,15 +63,18 @@ def run_on_cluster(cases: Sequence[Case], address: str) -> Generator[tuple[Case,
 
 def _work(case: Case, writer: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    writer.send(run_case(case))
+    logging.getLogger().addHandler(warnings := WarningLog())  # for the parent to print, and to keep
+    writer.send((run_case(case), warnings.lines()))
 
 
-def _received(reader: Connection, process: BaseProcess) -> Outcome:
+def _received(reader: Connection, case: Case, process: BaseProcess) -> Outcome:
     outcome: Outcome | None
     with reader:
         try:
-            outcome = reader.recv()
+            outcome, warnings = reader.recv()
         except EOFError:
-            outcome = None
+            outcome, warnings = None, []
     process.join()
+    for warning in warnings:
+        _log.warning("%s: %s", case.name, warning)
     return outcome or {"error": f"its process died, with exit code {process.exitcode}"}

@@ -1,11 +1,15 @@
-"""Writes a set of files so that a failed or interrupted run leaves the earlier set as it was."""
+"""Writes a set of files so that a failed run leaves the earlier set as it was, and no other file is ever lost."""
 
+import hashlib
 import json
+import os
 import shutil
 import signal
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -17,11 +21,22 @@ SUMMARY_FORMAT = 1
 
 
 @contextmanager
-def staged(folder: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
+def staged(
+    folder: Path,
+    inputs: Sequence[Path] = (),
+    *,
+    names: Collection[str] = (),
+    is_own: Callable[[Path], bool] = lambda path: False,
+    overwrite: bool = False,
+) -> Iterator[Path]:
     """A scratch folder whose files move into `folder` when the block succeeds.
 
-    With a new summary, the other files that the earlier summary lists are removed. No input is ever replaced.
+    Without `overwrite` they replace only what an earlier run wrote: what its summary lists, or what `is_own` knows by
+    its content. The `names` to be written are checked at once, before any work is done. With a new summary, the other
+    files that the earlier summary lists are removed. No input is ever replaced.
     """
+    target = _Target(folder, {path.resolve() for path in inputs}, is_own, overwrite)
+    target.check(names)
     created = not folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -31,7 +46,7 @@ def staged(folder: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
         raise InputError(f"{folder}: cannot write results there: {cause}") from None
     try:
         yield scratch
-        _publish(scratch, folder, {path.resolve() for path in inputs})
+        target.publish(scratch)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
         if created:
@@ -48,6 +63,7 @@ def write_summary(scratch: Path, content: Mapping[str, Any]) -> None:
     """To be written last, since it lists the files that belong to it."""
     files = sorted(path.name for path in scratch.iterdir())
     summary = {"program": "gnss-integrity", "version": __version__, "format": SUMMARY_FORMAT, **content, "files": files}
+    summary["file_sha256"] = {name: _sha256(scratch / name) for name in files}
     (scratch / SUMMARY_NAME).write_text(strict_json(summary, indent=2) + "\n")
 
 
@@ -57,28 +73,61 @@ def strict_json(content: object, indent: int | None = None) -> str:
     return json.dumps(json.loads(json.dumps(content, default=str), parse_constant=spelled.get), indent=indent)
 
 
-def _publish(scratch: Path, folder: Path, inputs: set[Path]) -> None:
-    names = {path.name for path in scratch.iterdir()}
-    for name in sorted(names):
-        if (folder / name).resolve() in inputs:
-            raise InputError(f"{folder / name}: an input would be replaced by a result; choose another --out")
-        if (folder / name).is_dir():
-            raise InputError(f"{folder / name}: a folder is in the way of a result")
-    stale = _listed_files(folder) - names if SUMMARY_NAME in names else set()
-    held = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})  # never half of each run
-    try:
-        for path in list(folder.iterdir()):
-            if path.name in stale and path.is_file() and path.resolve() not in inputs:
-                path.unlink()
-        for name in names:
-            (scratch / name).replace(folder / name)
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, held)
+@dataclass(frozen=True)
+class _Target:
+    folder: Path
+    inputs: set[Path]
+    is_own: Callable[[Path], bool]
+    overwrite: bool
+
+    def check(self, names: Collection[str]) -> None:
+        listed = self._listed()
+        for path in (self.folder / name for name in sorted(names)):
+            if path.resolve() in self.inputs:
+                raise InputError(f"{path}: an input would be replaced by a result; choose another --out")
+            if path.is_dir():
+                raise InputError(f"{path}: a folder is in the way of a result")
+            is_free = self.overwrite or path.name in listed or not os.path.lexists(path)
+            if not (is_free or (path.is_file() and self.is_own(path))):
+                raise InputError(f"{path}: this file would be lost; choose another --out, or give --overwrite")
+
+    def publish(self, scratch: Path) -> None:
+        names, listed = {path.name for path in scratch.iterdir()}, self._listed()
+        self.check(names)
+        stale = listed.keys() - names if SUMMARY_NAME in names else set()
+        earlier = [path for path in self.folder.iterdir() if path.name in names | stale and path.is_file()]
+        changed = [path for path in earlier if (sha256 := listed.get(path.name)) and sha256 != _sha256(path)]
+        held = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})  # never half of each run
+        try:
+            for path in earlier:
+                if path.name in stale and path not in changed and path.resolve() not in self.inputs:
+                    path.unlink()
+                elif path.name in names and path in changed and not self.overwrite:
+                    _set_aside(path)
+            for name in names:
+                (scratch / name).replace(self.folder / name)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, held)
+
+    def _listed(self) -> dict[str, str | None]:
+        """The earlier run's files, each with its hash where the summary has one."""
+        try:
+            summary = json.loads((self.folder / SUMMARY_NAME).read_bytes())
+            names = [SUMMARY_NAME, *summary["files"]] if summary["program"] == "gnss-integrity" else []
+            return {name: summary.get("file_sha256", {}).get(name) for name in names}
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            return {}
 
 
-def _listed_files(folder: Path) -> set[str]:
-    try:
-        summary = json.loads((folder / SUMMARY_NAME).read_bytes())
-        return set(summary["files"]) if summary["program"] == "gnss-integrity" else set()
-    except (OSError, ValueError, KeyError, TypeError):
-        return set()
+def _set_aside(path: Path) -> None:
+    places = (path.with_stem(f"{path.stem}.changed-{number}") for number in count(1))
+    path.rename(kept := next(place for place in places if not os.path.lexists(place)))
+    print(f"{path} was changed after the earlier run, and is kept as {kept.name}")
+
+
+def _sha256(path: Path) -> str:
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        while chunk := file.read(1 << 20):
+            digest.update(chunk)
+    return digest.hexdigest()
