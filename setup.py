@@ -14,13 +14,14 @@ setup(
     version=re.findall(r"<version>(.+)</version>", Path("package.xml").read_text())[0],
     description="GNSS positioning for city vehicles, with protection levels",
     license="Apache-2.0",
-    python_requires=">=3.11",
+    python_requires=">=3.10",
     packages=find_packages(include=["gnss_integrity_nodes*"]),
     package_data={"": ["py.typed", "*.html", "*.css", "*.js", "*.json"]},
     data_files=[("share/gnss_integrity/msg", sorted(map(str, Path("msg").glob("*.msg"))))],  # to write bags
     entry_points={"console_scripts": ["gnss-integrity = gnss_integrity_nodes.cli.main:main"]},
     install_requires=[
-        "gtsam>=4.3,<4.4",
+        "gtsam>=4.3,<4.4; python_version >= '3.11'",
+        "gtsam==4.3a1; python_version < '3.11'",  # the last with wheels for Humble's Python
         f"{HATANAKA}; {X86_64}",
         "ncompress>=1.0.2",
         "novatel-edie>=2.10,<3",

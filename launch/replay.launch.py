@@ -42,9 +42,10 @@ def absolute(names: str) -> list[str]:
 def has_imu(context: LaunchContext, inputs: list[str], topics: list[str]) -> bool:
     """Asked of the Python that the nodes run with, which has the libraries."""
     script = Path(ExecutableInPackage("replay", "gnss_integrity").perform(context)).read_text()
-    command = [script.splitlines()[0].removeprefix("#!"), "-P", "-m", "gnss_integrity_nodes.nodes.harness.imu_probe"]
+    command = [script.splitlines()[0].removeprefix("#!"), "-m", "gnss_integrity_nodes.nodes.harness.imu_probe"]
     question = json.dumps({"inputs": inputs, "topics": topics})
-    return bool(json.loads(subprocess.check_output(command, input=question, text=True)))
+    answer = subprocess.check_output(command, input=question, text=True, cwd="/")  # so that nothing local is imported
+    return bool(json.loads(answer))
 
 
 def replay(context: LaunchContext) -> list[Action]:

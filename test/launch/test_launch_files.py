@@ -19,14 +19,14 @@ pytest.importorskip("launch_ros", reason="the launch packages come with an insta
 def launch_test(name, nodes, has_data=True, **arguments):
     from gnss_integrity_nodes.nodes.harness.processes import PrivateGraph
 
-    command = [sys.executable, "-P", "-m", "launch_testing.launch_test", Path(__file__).with_name("chain_launch.py")]
+    command = [sys.executable, "-m", "launch_testing.launch_test", Path(__file__).with_name("chain_launch.py")]
     arguments |= {"namespace": "car", "method": "swfde-fgo"}
     chosen = {"LAUNCH_FILE": name, "LAUNCH_ARGUMENTS": json.dumps(arguments, default=str)}
     chosen["LAUNCH_NODES"] = f"estimator integrity_monitor visualizer {nodes}"
     chosen["LAUNCH_HAS_DATA"] = "yes" if has_data else ""
     with PrivateGraph() as graph:
         chosen["HOME"] = str(graph.folder)  # for the drivers' cache
-        subprocess.run(command, env=os.environ | chosen, timeout=500, check=True)
+        subprocess.run(command, env=os.environ | chosen, cwd=graph.folder, timeout=500, check=True)
 
 
 @pytest.fixture(scope="module")

@@ -13,6 +13,9 @@ from gnss_integrity_nodes.arrays import Floats
 Key: TypeAlias = int
 Factor: TypeAlias = Any  # a gtsam.NonlinearFactor
 
+# The newest gtsam for Python 3.10 is 4.3a1, whose wrapper lacks three calls. There, slower ones give the same numbers.
+_FULL_WRAPPER = hasattr(gtsam.IncrementalFixedLagSmoother, "getISAM2Result")
+
 
 @dataclass(eq=False)
 class Slot:
@@ -42,6 +45,7 @@ class Window:
         self._last_epochs: dict[Key, float] = {}
         self._added: list[Slot] = []
         self._removed: list[int] = []
+        self._estimate: Any = None
 
     def advance(self) -> None:
         """Starts the next epoch. The next solve marginalises the variables that are then too old."""
@@ -78,15 +82,45 @@ class Window:
             graph.push_back(slot.factor)
         self._smoother.update(graph, self._new_values, self._last_epochs, self._removed)
         if self._added:
-            for slot, index in zip(self._added, self._smoother.getISAM2Result().getNewFactorsIndices(), strict=True):
+            for slot, index in zip(self._added, self._new_indices(), strict=True):
                 slot.index = index
         self._clear_changes()
 
     def value(self, key: Key) -> Floats:
-        return np.asarray(self._smoother.calculateEstimateVector(key))
+        if _FULL_WRAPPER:
+            return np.asarray(self._smoother.calculateEstimateVector(key))
+        if self._estimate is None:
+            self._estimate = self._smoother.calculateEstimate()
+        return np.asarray(self._estimate.atVector(key))
 
     def covariance(self, key: Key) -> Floats:
         return np.asarray(self._smoother.marginalCovariance(key))
+
+    def joint_covariance(self, keys: Sequence[Key]) -> Floats:
+        """In the order of the keys."""
+        isam = self._smoother.getISAM2()
+        if _FULL_WRAPPER:
+            return np.asarray(isam.jointMarginalCovariance(list(keys)).fullMatrix())
+        point, graph, ordering = isam.getLinearizationPoint(), gtsam.NonlinearFactorGraph(), gtsam.Ordering()
+        for factor in self._factors():
+            if factor is not None:
+                graph.push_back(factor)
+        for key in (*sorted(set(point.keys()).difference(keys)), *keys):
+            ordering.push_back(key)
+        size = sum(len(point.atVector(key)) for key in keys)
+        root = np.linalg.inv(np.linalg.qr(graph.linearize(point).jacobian(ordering)[0], mode="r")[-size:, -size:])
+        return root @ root.T
+
+    def _new_indices(self) -> Sequence[int | None]:
+        if _FULL_WRAPPER:
+            return list(self._smoother.getISAM2Result().getNewFactorsIndices())
+        factors = self._factors()
+        index_of = {id(factor): index for index, factor in enumerate(factors)}
+        return [index_of.get(id(slot.factor)) for slot in self._added]
+
+    def _factors(self) -> list[Factor | None]:
+        graph = self._smoother.getFactors()
+        return [graph.at(index) for index in range(graph.size())]
 
 
 def linear_factor(terms: Sequence[tuple[Key, Floats]], target: Floats) -> Factor:

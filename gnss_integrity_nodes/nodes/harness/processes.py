@@ -9,6 +9,7 @@ import subprocess
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -27,6 +28,15 @@ _OUTWARD_VARIABLES = (
     "ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY", "CYCLONEDDS_URI",
     "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE",
 )  # fmt: skip
+# Humble knows only the older variable, of which later distributions warn. That module came with the newer one.
+_LOOPBACK_ONLY = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"} | (
+    {} if find_spec("rclpy.event_handler") else {"ROS_LOCALHOST_ONLY": "1"}
+)
+# Nothing is imported from the working folder, as with the `-P` that Python 3.10 lacks.
+_RUN_NODE = (
+    "import sys; sys.path[:] = filter(None, sys.path); "
+    "from gnss_integrity_nodes.nodes.{}_node import main; sys.exit(main())"
+)
 
 
 class PrivateGraph:
@@ -42,8 +52,8 @@ class PrivateGraph:
             stack.callback(_set_environment, dict(os.environ))
             _set_environment(
                 {name: value for name, value in os.environ.items() if name not in _OUTWARD_VARIABLES}
-                | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_LOG_DIR": str(self.folder)}
-                | {"ROS_DOMAIN_ID": str(_reserve_domain(stack))}
+                | _LOOPBACK_ONLY
+                | {"ROS_LOG_DIR": str(self.folder), "ROS_DOMAIN_ID": str(_reserve_domain(stack))}
             )
             context = rclpy.Context()
             rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
@@ -73,16 +83,19 @@ class PrivateGraph:
             for key, value in parameters.items()
             if value not in ((), [])
         }
-        command = [sys.executable, "-P", "-m", f"gnss_integrity_nodes.nodes.{name}_node", "--ros-args"]
+        command = [sys.executable, "-c", _RUN_NODE.format(name), "--ros-args"]
         command += ["--remap", f"__ns:={self.namespace}", *ros_arguments]
         if texts:
             file = self.folder / f"{name}-{len(self._children)}.yaml"
             file.write_text(yaml.safe_dump({"/**": {"ros__parameters": texts}}, default_style='"'))
             command += ["--params-file", str(file)]
         prctl = ctypes.CDLL(None).prctl  # so that a child ends even when this process is killed
-        child = subprocess.Popen(
-            command, process_group=0, preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM), **options
-        )
+
+        def detach() -> None:
+            os.setpgid(0, 0)
+            prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+
+        child = subprocess.Popen(command, preexec_fn=detach, **options)
         self._children.append(child)
         return child
 

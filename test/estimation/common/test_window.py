@@ -75,3 +75,15 @@ def test_an_indeterminate_system_raises():
     with pytest.raises(RuntimeError):
         window.solve()
         window.value(keys[0])
+
+
+def test_the_joint_covariance_is_the_inverse_of_the_information():
+    window = Window(3, stiff=True)
+    keys = [next_variable(window), window.new_variable(np.zeros(1)), window.new_variable(np.zeros(1))]
+    design = np.array([[1.0, 2, 0], [0, 1, -1], [3, 0, 1], [1, 1, 1]])
+    window.add(linear_factor(list(zip(keys, design.T[:, :, None], strict=True)), np.ones(4)))
+    taken_back = window.add(measurement(keys[0], 5))
+    window.solve()
+    window.remove(taken_back)
+    window.solve()
+    assert window.joint_covariance(keys[::-2]) == pytest.approx(np.linalg.inv(design.T @ design)[::-2, ::-2])

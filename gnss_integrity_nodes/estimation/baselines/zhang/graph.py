@@ -25,9 +25,6 @@ class _CarrierWindow(Window):
         parameters.enableRelinearization = False  # every factor is linear
         self._smoother = gtsam.IncrementalFixedLagSmoother(self._smoother.smootherLag(), parameters)
 
-    def joint_covariance(self, keys: list[Key]) -> Floats:
-        return np.asarray(self._smoother.getISAM2().jointMarginalCovariance(keys).fullMatrix())
-
 
 @dataclass(eq=False)
 class _Node:
