@@ -13,8 +13,9 @@ from typing import Any
 
 from gnss_integrity_nodes.cli import options
 from gnss_integrity_nodes.cli.terminal import print_table, with_progress
-from gnss_integrity_nodes.evaluation.campaign.cases import Case, Outcome, Recorded
-from gnss_integrity_nodes.evaluation.campaign.pooling import CONFIDENCE, RATE_LABELS, pool
+from gnss_integrity_nodes.evaluation.campaign.cases import Case, Outcome
+from gnss_integrity_nodes.evaluation.campaign.drives import Recorded, Simulated
+from gnss_integrity_nodes.evaluation.campaign.pooling import BASE_RATE_LABELS, CONFIDENCE, RATE_LABELS, pool
 from gnss_integrity_nodes.evaluation.campaign.store import Store
 from gnss_integrity_nodes.evaluation.campaign.workers import run_locally, run_on_cluster
 from gnss_integrity_nodes.evaluation.metrics import figure_text
@@ -23,7 +24,6 @@ from gnss_integrity_nodes.formats.results.solution_table import write_records
 from gnss_integrity_nodes.problems import InputError
 from gnss_integrity_nodes.simulation.faults import parse_fault
 from gnss_integrity_nodes.simulation.faults.drawn import drawn_faults
-from gnss_integrity_nodes.simulation.settings import SimulationSettings
 
 HELP = "Run many recorded or simulated drives, and pool their integrity figures."
 EXAMPLES = """\
@@ -31,11 +31,12 @@ gnss-integrity campaign drives/* --out results
 gnss-integrity campaign --simulate 100 --scene city,canyon --random-faults --out results"""
 
 _log = logging.getLogger(__name__)
+_LISTS = ("baseline_m", "scene", "errors")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
-        "--scene and --errors take lists here (city,canyon), whose combinations the simulations take in turn."
+        "--scene, --errors and --baseline take lists (city,canyon), whose combinations the simulations take in turn."
     )
     options.group(parser, "drives").add_argument(
         "drives", nargs="*", type=Path, metavar="FOLDER", help="a folder for each recorded drive"
@@ -67,6 +68,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's cluster"
     )
     options.add_simulation_options(parser)
+    simulated = options.group(parser, "the simulated drive")
+    simulated.add_argument("--base", action="store_true", help="give each simulation a surveyed base station")
+    simulated.add_argument("--imu", action="store_true", help="give each simulation a MEMS IMU, and wheel speed")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -81,13 +85,20 @@ def run(arguments: argparse.Namespace) -> int:
             raise InputError(f"no drive finished; {cases[0].name}: {failures[cases[0].name]}")
         groups: dict[str, list[Outcome]] = {}
         for case in finished:
-            groups.setdefault(_group(case), []).append(outcomes[case.name])
+            groups.setdefault(_group(case, outcomes[case.name]), []).append(outcomes[case.name])
         summary = {
             "code_sha256": store.code_sha256,
             "settings": asdict(cases[0].estimator_settings) | asdict(cases[0].integrity_settings),
             "confidence": CONFIDENCE,
             "correlation_s": arguments.correlation,
-            "simulated_drives": sum(isinstance(case.source, SimulationSettings) for case in finished),
+            **{
+                key: sum(outcomes[case.name]["input"][name] for case in finished)
+                for key, name in (
+                    ("simulated_drives", "simulated"),
+                    ("drives_with_base", "base"),
+                    ("drives_with_imu", "imu"),
+                )
+            },
             "pooled": pool([outcomes[case.name] for case in finished], arguments.correlation),
             "groups": {name: pool(group, arguments.correlation) for name, group in groups.items()},
             "failures": failures,
@@ -111,14 +122,24 @@ def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
         taken[folder.name] += 1
         name = f"drive{taken[folder.name] if taken[folder.name] > 1 else ''}-{folder.name}"
         yield Case(name, Recorded(folder, folder / arguments.truth_name), arguments.seed, faults, *settings)
+    if arguments.baseline_m and not arguments.base:
+        raise InputError("--baseline needs --base")
+    if (arguments.base or arguments.imu) and not arguments.simulate:
+        raise InputError("--base and --imu are for --simulate; a drive's own base and IMU are found in its folder")
     simulations = [
-        options.chosen_simulation(vars(arguments) | {"scene": scene, "errors": errors})
-        for scene, errors in product((arguments.scene or "").split(","), (arguments.errors or "").split(","))
+        options.chosen_simulation(vars(arguments) | dict(zip(_LISTS, values, strict=True)))
+        for values in product(*((vars(arguments)[name] or "").split(",") for name in _LISTS))
     ]
     for seed in range(arguments.seed, arguments.seed + arguments.simulate):
         simulation = simulations[seed % len(simulations)]
         drawn = drawn_faults(seed, simulation.duration_s, simulation.systems) if arguments.random_faults else ()
-        yield Case(f"simulation-{seed:06d}", simulation, seed, faults + drawn, *settings)
+        yield Case(
+            f"simulation-{seed:06d}",
+            Simulated(simulation, arguments.base, arguments.imu),
+            seed,
+            faults + drawn,
+            *settings,
+        )
 
 
 def _outcomes(cases: Sequence[Case], store: Store, arguments: argparse.Namespace) -> dict[str, Outcome]:
@@ -139,23 +160,31 @@ def _outcomes(cases: Sequence[Case], store: Store, arguments: argparse.Namespace
     return outcomes
 
 
-def _group(case: Case) -> str:
-    return "recorded" if isinstance(case.source, Recorded) else f"simulated {case.source.scene}, {case.source.errors}"
+def _group(case: Case, outcome: Outcome) -> str:
+    source, given = case.source, outcome.get("input", {})
+    if isinstance(source, Recorded):
+        words = ["simulated files" if given.get("simulated") else "recorded", "base" * given.get("base", False)]
+    else:
+        words = [f"simulated {source.settings.scene}", source.settings.errors]
+        words += [f"base at {source.settings.baseline_m / 1000:g} km"] * source.base
+    return ", ".join(filter(None, [*words, "IMU" * given.get("imu", False)]))
 
 
 def _record(case: Case, outcome: Outcome) -> dict[str, object]:
-    described = {"case": case.name, "group": _group(case), "seed": case.seed, "faults": " ".join(case.faults)}
+    described = {"case": case.name, "group": _group(case, outcome), "seed": case.seed, "faults": " ".join(case.faults)}
     return {**described, "error": outcome.get("error"), **outcome.get("metrics", {})}
 
 
 def _print_summary(summary: Mapping[str, Any]) -> None:
     pooled = summary["pooled"]
-    print(f"{pooled['drives']} drives ({summary['simulated_drives']} simulated), {pooled['epochs']} epochs")
+    kinds = f"{summary['simulated_drives']} simulated"
+    for key, label in (("drives_with_base", "a base"), ("drives_with_imu", "an IMU")):
+        kinds += f", {summary[key]} with {label}" if summary[key] else ""
+    print(f"{pooled['drives']} drives ({kinds}), {pooled['epochs']} epochs")
     rows = [["", "events", "of", "rate", f"{100 * CONFIDENCE:.0f} % interval"]]
+    labels = RATE_LABELS | BASE_RATE_LABELS
     for name, rate in pooled["rates"].items():
-        rows.append(
-            [RATE_LABELS[name], str(rate["events"]), str(rate["epochs"]), f"{rate['rate']:.3g}", _interval(rate)]
-        )
+        rows.append([labels[name], str(rate["events"]), str(rate["epochs"]), f"{rate['rate']:.3g}", _interval(rate)])
     drives = pooled["misleading_drives"]
     rows.append(["Drives with a misleading epoch", str(drives["events"]), str(drives["drives"]), "", _interval(drives)])
     print_table(rows)

@@ -21,8 +21,6 @@ EXAMPLES = """\
 gnss-integrity simulate --scene canyon --duration 300 --imu --out drive
 gnss-integrity simulate --inject step:satellites=G05,size_m=30,start_s=60 --out drive"""
 
-_BASE_FOLDER = "base"  # apart, so that the drive's folder holds one receiver and can be given as a whole
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_out_option(parser)
@@ -40,19 +38,22 @@ def run(arguments: argparse.Namespace) -> int:
     drive = SimulatedDrive(options.chosen_simulation(vars(arguments)), arguments.seed)
     injector = Injector([parse_fault(text) for text in arguments.inject], arguments.seed)
     out = arguments.out
-    records = injector.apply(with_base(drive, SimulatedBase(drive) if arguments.base else ()))
+    base, surveyed = SimulatedBase(drive), ""
+    records = injector.apply(with_base(drive, base if arguments.base else ()))
     names = [files.OBSERVATION_NAME, files.NAVIGATION_NAME, files.TRUTH_NAME, *[files.IMU_NAME] * arguments.imu]
     into = partial(staged, is_own=_is_simulated, overwrite=arguments.overwrite)
     with (
         into(out, names=names) as scratch,
-        into(out / _BASE_FOLDER) if arguments.base else nullcontext() as base_scratch,
+        into(out / files.BASE_FOLDER) if arguments.base else nullcontext() as base_scratch,
     ):
         files.write_drive(scratch, drive, records, [f"injected {text}" for text in arguments.inject], base_scratch)
         if arguments.imu:
             files.write_imu(scratch, drive)
+        if base_scratch:
+            surveyed = files.write_base_position(base_scratch, base.position_ecef_m)
     words = [out / files.OBSERVATION_NAME, out / files.NAVIGATION_NAME, "--truth", out / files.TRUTH_NAME]
     words += ["--imu", out / files.IMU_NAME] * arguments.imu
-    words += ["--base", out / _BASE_FOLDER / files.BASE_NAME] * arguments.base
+    words += ["--base", out / files.BASE_FOLDER / files.BASE_NAME, f"--base-position={surveyed}"] * arguments.base
     print(f"Simulated {drive.epoch_count} epochs: scene {drive.settings.scene}, errors {drive.settings.errors}.")
     print(*options.fault_notes(arguments, injector), "To solve them:", sep="\n")
     print(f"  gnss-integrity solve {shlex.join(map(str, words))} --out results")

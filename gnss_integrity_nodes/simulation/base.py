@@ -1,4 +1,4 @@
-"""A base station under open sky, which sees the same orbit, clock and atmosphere errors as a simulated drive."""
+"""A base station under open sky, which sees a simulated drive's orbit and clock errors, and nearly its atmosphere."""
 
 import math
 from collections.abc import Iterator
@@ -23,11 +23,12 @@ _RANDOM_KEY = 1000  # apart from the drive's own
 class SimulatedBase:
     """Iterating gives the same epochs each time. `formats.base.with_base` merges them into the drive's records."""
 
-    def __init__(self, drive: SimulatedDrive, distance_m: float = 2000.0, rate_hz: float = 1.0) -> None:
+    def __init__(self, drive: SimulatedDrive, distance_m: float | None = None, rate_hz: float = 1.0) -> None:
         self._drive, self._settings = drive, replace(drive.settings, rate_hz=rate_hz, frequencies=2)
+        self._distance_m = drive.settings.baseline_m if distance_m is None else distance_m
         start_ecef_m = drive.trajectory.position_ecef_m(np.zeros(1))[0]
         north = rotation_enu_ecef_at(start_ecef_m)[1]
-        latitude_rad, longitude_rad, _ = geodetic_from_ecef(start_ecef_m + distance_m * north)
+        latitude_rad, longitude_rad, _ = geodetic_from_ecef(start_ecef_m + self._distance_m * north)
         self.position_ecef_m = ecef_from_geodetic(latitude_rad, longitude_rad, geodetic_from_ecef(start_ecef_m)[2])
 
     def __iter__(self) -> Iterator[BaseEpoch]:
@@ -35,7 +36,9 @@ class SimulatedBase:
         errors = ERRORS["none" if settings.errors == "none" else "typical"]  # a good receiver, whatever the rover's
         random = np.random.default_rng(np.random.SeedSequence(drive.seed, spawn_key=[_RANDOM_KEY]))
         street = Street(SCENES["open-sky"], 0.0, errors, random)
-        receiver = Receiver(settings, errors, drive.space, street, self._at_rest, random)
+        receiver = Receiver(
+            settings, errors, drive.space.seen_from_afar(self._distance_m), street, self._at_rest, random
+        )
         first_hour = GpsTime(drive.start.week, drive.start.tow_s // 3600 * 3600)
         start_s = drive.start - first_hour
         for span in range(math.ceil(settings.duration_s / SPAN_S)):

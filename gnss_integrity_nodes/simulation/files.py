@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.formats.drive.inputs import SIMULATED
 from gnss_integrity_nodes.formats.results.output_folder import create_text
 from gnss_integrity_nodes.formats.rinex.writer import ObservationWriter, write_navigation
@@ -16,11 +17,13 @@ from gnss_integrity_nodes.gnss.ephemeris import Ephemeris, Klobuchar, Navigation
 from gnss_integrity_nodes.gnss.geodesy import geodetic_from_ecef
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.simulation.drive import SimulatedDrive
-from gnss_integrity_nodes.simulation.imu import ERROR_FREE, MEMS, simulate_imu, simulate_wheel_speed
+from gnss_integrity_nodes.simulation.imu import sensor_errors, simulate_imu, simulate_wheel_speed
 from gnss_integrity_nodes.simulation.space import SIGNALS
 
 OBSERVATION_NAME, NAVIGATION_NAME, TRUTH_NAME = "simulated.obs", "simulated.nav", "truth.csv"
 IMU_NAME, BASE_NAME = "imu.csv", "base.obs"
+BASE_FOLDER = "base"  # apart, so that the drive's folder holds one receiver and can be given as a whole
+BASE_POSITION_NAME = "base_position.txt"
 
 
 def write_drive(
@@ -67,7 +70,7 @@ def write_drive(
 
 def write_imu(folder: Path, drive: SimulatedDrive) -> None:
     """A MEMS IMU at the antenna, in the vehicle's axes, and the wheel speed in the rows that have one."""
-    errors = ERROR_FREE if drive.settings.errors == "none" else MEMS
+    errors = sensor_errors(drive)
     speeds = simulate_wheel_speed(drive, errors)
     speed = next(speeds, None)
     with create_text(folder / IMU_NAME) as file:
@@ -80,6 +83,14 @@ def write_imu(folder: Path, drive: SimulatedDrive) -> None:
             if speed and speed.time - sample.time < 1e-6:
                 speed_text, speed = f"{speed.forward_mps:.4f}", next(speeds, None)
             file.write(f"{sample.time.week},{sample.time.tow_s:.6f},{','.join(readings)},{speed_text}\n")
+
+
+def write_base_position(folder: Path, position_ecef_m: Floats) -> str:
+    """As a survey would give it. Returns the text, for `--base-position`."""
+    text = ",".join(f"{value:.4f}" for value in position_ecef_m)
+    with create_text(folder / BASE_POSITION_NAME) as file:
+        file.write(f"{text}\n")
+    return text
 
 
 def _comments(drive: SimulatedDrive) -> list[str]:

@@ -1,5 +1,6 @@
 """What an IMU and a wheel sensor read along a simulated drive."""
 
+import heapq
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -71,6 +72,20 @@ def simulate_wheel_speed(drive: SimulatedDrive, errors: SensorErrors = MEMS) -> 
         read_mps = (speed_mps > 0) * random.normal(scale * speed_mps, errors.wheel_noise_mps)
         for time_s, forward_mps in zip(times_s.tolist(), read_mps.tolist(), strict=True):
             yield WheelSpeed(drive.start + time_s, forward_mps)
+
+
+def simulate_sensors(drive: SimulatedDrive) -> Iterator[ImuSample | WheelSpeed]:
+    """The IMU and the wheels that `simulate --imu` writes, in the order of time."""
+    errors = sensor_errors(drive)
+    streams: tuple[Iterator[ImuSample | WheelSpeed], ...] = (
+        simulate_imu(drive, errors),
+        simulate_wheel_speed(drive, errors),
+    )
+    return iter(heapq.merge(*streams, key=lambda each: each.time))
+
+
+def sensor_errors(drive: SimulatedDrive) -> SensorErrors:
+    return ERROR_FREE if drive.settings.errors == "none" else MEMS
 
 
 def _means(trajectory: Trajectory, ends_s: Floats, interval_s: float, place_body_m: Floats) -> tuple[Floats, Floats]:

@@ -43,6 +43,8 @@ class Errors:
     satellite_error_m: float = 0.5  # of the broadcast orbit and clock; GLONASS has three times this
     ionosphere_error_share: float = 0.25  # of the broadcast model's delay
     troposphere_error_share: float = 0.03
+    ionosphere_mmpkm: float = 2.0  # by which the vertical delay of each satellite differs at a distant base
+    wet_delay_mmpkm: float = 0.5  # and that of the troposphere
     receiver_bias_m: float = 3.0  # between systems and bands
 
 
@@ -77,6 +79,8 @@ ERRORS = {
         satellite_error_m=0.0,
         ionosphere_error_share=0.0,
         troposphere_error_share=0.0,
+        ionosphere_mmpkm=0.0,
+        wet_delay_mmpkm=0.0,
         receiver_bias_m=0.0,
     ),
 }
@@ -98,6 +102,7 @@ class SimulationSettings(Settings):
     )
     latitude_deg: float = setting(22.3, "Of the start.", minimum=-89.0, maximum=89.0)
     longitude_deg: float = setting(114.18, "Of the start.", minimum=-180.0, maximum=180.0)
+    baseline_m: float = setting(2000.0, "A base stands this far north of the start.", minimum=0.0, maximum=1e5)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,5 +1,6 @@
 """All that happens to a signal above the rooftops. Receivers that share a `Space` see the same errors."""
 
+import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +24,10 @@ HORIZON_RAD = np.radians(5.0)
 SPAN_S = 60.0  # orbits are interpolated over this, to half a millimetre
 
 _ERROR_TIME_S = 1800.0
+_SAME_AIR_M = 2000.0  # the atmosphere's errors are shared within this distance, and part in proportion beyond it
+_PARTING_TIME_S = 600.0
+_PARTING_CHANNEL = 256  # beyond those of the shared errors
+_SHELL_RATIO = 6371 / (6371 + 350)
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,7 @@ class Space:
 
     def __init__(self, systems: str, first_hour: GpsTime, errors: Errors, random: np.random.Generator) -> None:
         self._first_hour, self._errors = first_hour, errors
+        self._parted_km = 0.0
         self._upload, self._orbit, self._ionosphere, self._troposphere = (RandomField(random) for _ in range(4))
         self._coming_issues = ephemeris_issues(systems, first_hour, random)
         self._issues = [next(self._coming_issues)]
@@ -58,6 +64,12 @@ class Space:
         )
         self.group_delay_m = SPEED_OF_LIGHT_MPS * np.array(list(map(_group_delays_s, ephemerides, self.frequency_hz)))
         self._sigma_m = errors.satellite_error_m * np.where(np.char.startswith(self.satellites, "R"), 3.0, 1.0)
+
+    def seen_from_afar(self, distance_m: float) -> "Space":
+        """For a base. A difference with the rover's measurements leaves some of the atmosphere."""
+        space = copy.copy(self)
+        space._parted_km = max(distance_m - _SAME_AIR_M, 0.0) / 1000
+        return space
 
     def broadcast(self, time_s: float) -> list[Ephemeris]:
         """The ephemerides on the air. Each has a clock error of its own, so ranges step when they change."""
@@ -119,7 +131,14 @@ class Space:
         ionosphere_m = ionosphere_m * np.exp(self._errors.ionosphere_error_share * (0.9 * draws[-1] + 0.4 * draws[:-1]))
         wet, _ = self._troposphere.smooth(time_s / (4 * _ERROR_TIME_S), 0)
         troposphere_m = saastamoinen_delay_m(latitude_rad, height_m, above_rad)
-        return np.array([elevation_rad, ionosphere_m, troposphere_m * (1 + self._errors.troposphere_error_share * wet)])
+        troposphere_m = troposphere_m * (1 + self._errors.troposphere_error_share * wet)
+        if self._parted_km:
+            draws, _ = self._ionosphere.smooth(time_s / _PARTING_TIME_S, _PARTING_CHANNEL + np.arange(len(up_m) + 1))
+            parted_m_per_mmpkm = draws * self._parted_km / 1000
+            obliquity = 1 / np.sqrt(1 - (_SHELL_RATIO * np.cos(above_rad)) ** 2)
+            ionosphere_m += self._errors.ionosphere_mmpkm * parted_m_per_mmpkm[:-1] * obliquity
+            troposphere_m += self._errors.wet_delay_mmpkm * parted_m_per_mmpkm[-1] / np.sin(above_rad)
+        return np.array([elevation_rad, ionosphere_m, troposphere_m])
 
 
 def _group_delays_s(ephemeris: Ephemeris, frequency_hz: Floats) -> tuple[float, float]:

@@ -118,3 +118,16 @@ def test_reflections_lengthen_persist_and_are_weak_unless_chosen_strong():
         assert sum(len(a & b) for a, b in zip(far, far[3:], strict=False)) > 0.5 * sum(map(len, far))
         cn0_dbhz[errors] = np.median(np.concatenate([ranges.cn0_dbhz for ranges, _ in results])[error_m > 25])
     assert cn0_dbhz["typical"] < 34 < cn0_dbhz["strong-reflections"]
+
+
+def test_a_distant_base_has_an_ionosphere_of_its_own():
+    drive = SimulatedDrive(SimulationSettings(duration_s=1.0))
+    motion = drive.trajectory.motion(np.zeros(1))
+    here, near, far = (
+        drive.space.seen_from_afar(distance_m).rays(60.0, np.array([60.0]), motion, motion.position_ecef_m[[0, 0]])
+        for distance_m in (0.0, 2000.0, 32_000.0)
+    )
+    assert np.array_equal(near.ionosphere_m, here.ionosphere_m)
+    assert (far.ionosphere_m - here.ionosphere_m)[here.direction_enu[..., 2] > 0.6].std() == pytest.approx(
+        0.07, rel=0.4
+    )

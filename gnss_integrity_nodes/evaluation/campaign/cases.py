@@ -1,9 +1,8 @@
 """The drives of a campaign, and what is measured on each."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,32 +10,25 @@ import numpy as np
 from gnss_integrity_nodes import __version__
 from gnss_integrity_nodes.arrays import Bools, Floats
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
-from gnss_integrity_nodes.evaluation.history import History, Reference
+from gnss_integrity_nodes.evaluation.campaign.drives import Recorded, Simulated
+from gnss_integrity_nodes.evaluation.history import History
 from gnss_integrity_nodes.evaluation.metrics import has_status, horizontal_error_m, judged, metrics, track_errors_m
-from gnss_integrity_nodes.formats.drive.stream import read_drive
-from gnss_integrity_nodes.formats.drive.truth import read_truth
 from gnss_integrity_nodes.gnss.time import TIME_TOLERANCE_S
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
-from gnss_integrity_nodes.pipeline import Record, solve
+from gnss_integrity_nodes.pipeline import solve
 from gnss_integrity_nodes.problems import InputError, Skipped
-from gnss_integrity_nodes.simulation.drive import SimulatedDrive
 from gnss_integrity_nodes.simulation.faults import Injector, RangeFault, parse_fault
-from gnss_integrity_nodes.simulation.settings import SimulationSettings
 from gnss_integrity_nodes.solution import Solution, Status
 
 Outcome: TypeAlias = dict[str, Any]  # as stored: the figures, or "error" alone
 
-
-@dataclass(frozen=True)
-class Recorded:
-    folder: Path
-    truth: Path
+_WRONG_FIX_M = 0.15  # under one L1 wavelength, and above the error of right integers; twice this vertically
 
 
 @dataclass(frozen=True)
 class Case:
     name: str
-    source: Recorded | SimulationSettings
+    source: Recorded | Simulated
     seed: int
     faults: tuple[str, ...]
     estimator_settings: EstimatorSettings
@@ -58,10 +50,11 @@ def _measure(case: Case) -> Outcome:
     if case.version != __version__:
         raise InputError(f"the worker has gnss-integrity {__version__}, and the campaign {case.version}")
     skipped = Skipped()
-    records, truth = _open(case, skipped)
+    source, offset_s = case.source, case.estimator_settings.imu_time_offset_s
+    drive = source.open(skipped, offset_s) if isinstance(source, Recorded) else source.open(case.seed)
     injector = Injector([parse_fault(text) for text in case.faults], case.seed)
-    history, detected_after_s = History(truth), dict[int, float]()
-    for solution in solve(injector.apply(records), case.estimator_settings, case.integrity_settings):
+    history, detected_after_s = History(drive.truth), dict[int, float]()
+    for solution in solve(injector.apply(drive.records), case.estimator_settings, case.integrity_settings):
         history.add(solution)
         for index in _detected(injector, solution, history.elapsed_s):
             detected_after_s.setdefault(index, max(history.elapsed_s - injector.faults[index].start_s, 0.0))
@@ -70,19 +63,13 @@ def _measure(case: Case) -> Outcome:
         index for index, fault in enumerate(injector.faults) if injector.struck[index] and isinstance(fault, RangeFault)
     ]
     return {
+        "input": {"simulated": drive.simulated, "base": drive.base, "imu": drive.imu},
         "metrics": metrics(history),
         "counts": counts(history, min((fault.start_s for fault in injector.faults), default=math.inf)),
         "times_to_alert_s": times_to_alert_s(history),
         "times_to_detect_s": [detected_after_s.get(index) for index in range_faults],
         "skipped_records": skipped.counts.total(),
     }
-
-
-def _open(case: Case, skipped: Skipped) -> tuple[Iterable[Record], Reference]:
-    if isinstance(case.source, Recorded):
-        return read_drive([case.source.folder], skipped), read_truth(case.source.truth, skipped)
-    drive = SimulatedDrive(case.source, case.seed)
-    return drive, drive
 
 
 def _detected(injector: Injector, solution: Solution, elapsed_s: float) -> Iterator[int]:
@@ -102,6 +89,7 @@ def counts(history: History, first_fault_s: float) -> dict[str, dict[str, float]
     available = has_status(history, Status.AVAILABLE)
     along_m, cross_m = np.abs(track_errors_m(history))
     off_track = (along_m > history["along_pl_m"]) | (cross_m > history["cross_pl_m"])
+    fixed = (history["fixed"] > 0) & within
 
     def count(events: Bools, among: Bools) -> dict[str, float]:
         epochs = int(among.sum())
@@ -114,6 +102,9 @@ def counts(history: History, first_fault_s: float) -> dict[str, dict[str, float]
         "hazardous": count(available & (error_m > limit_m), within),
         "available": count(available, within),
         "false_alarm": count(has_status(history, Status.ALARM), sound),
+        "fixed": count(fixed, within),
+        "wrong_fix": count((error_m > _WRONG_FIX_M) | (vertical_m > 2 * _WRONG_FIX_M), fixed),
+        "misleading_fix": count((error_m > history["hpl_m"]) | (vertical_m > history["vpl_m"]), fixed),
     }
 
 

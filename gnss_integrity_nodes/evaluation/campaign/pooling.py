@@ -20,6 +20,7 @@ RATE_LABELS = {
     "available": "Available",
     "false_alarm": "False alarm",
 }
+BASE_RATE_LABELS = {"fixed": "RTK fixed", "wrong_fix": "Wrong fix", "misleading_fix": "Misleading fix"}
 
 
 def pool(outcomes: Sequence[Outcome], correlation_s: float) -> dict[str, Any]:
@@ -30,12 +31,13 @@ def pool(outcomes: Sequence[Outcome], correlation_s: float) -> dict[str, Any]:
     faults_s = [time_s for outcome in outcomes for time_s in outcome["times_to_detect_s"]]
     detections_s = [time_s for time_s in faults_s if time_s is not None]
     low, high = clopper_pearson(affected, bounded)
+    counts = {name: [each["counts"][name] for each in outcomes] for name in RATE_LABELS}
+    if with_base := [each for each in outcomes if each.get("input", {}).get("base")]:  # older outcomes do not say
+        counts |= {name: [each["counts"][name] for each in with_base] for name in BASE_RATE_LABELS}
     return {
         "drives": len(outcomes),
         "epochs": sum(outcome["metrics"]["epochs"] for outcome in outcomes),
-        "rates": {
-            name: pooled_rate([each["counts"][name] for each in outcomes], correlation_s) for name in RATE_LABELS
-        },
+        "rates": {name: pooled_rate(drives, correlation_s) for name, drives in counts.items()},
         "misleading_drives": {"events": affected, "drives": bounded, "low": low, "high": high},
         "time_to_alert": {"excursions": len(alerts_s), "late": sum(map(bool, alerts_s)), **_spread(alerts_s)},
         "time_to_detect": {"faults": len(faults_s), "detected": len(detections_s), **_spread(detections_s)},

@@ -6,7 +6,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 import gnss_integrity_nodes
-from gnss_integrity_nodes.evaluation.campaign.cases import Case, Outcome, Recorded
+from gnss_integrity_nodes.evaluation.campaign.cases import Case, Outcome
+from gnss_integrity_nodes.evaluation.campaign.drives import Recorded
 from gnss_integrity_nodes.formats.results.output_folder import staged, strict_json
 
 CASE_FORMAT = 1
@@ -44,10 +45,7 @@ class Store:
     def _fingerprint(self, case: Case) -> str:
         files = []
         if isinstance(case.source, Recorded):
-            folder = case.source.folder
-            inputs = folder.iterdir() if folder.is_dir() else [folder]  # a zip
-            paths = sorted(path for path in (case.source.truth, *inputs) if path.is_file())
-            files = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in paths]
+            files = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in case.source.files()]
         return hashlib.sha256(repr((self.code_sha256, case, files)).encode()).hexdigest()
 
 
