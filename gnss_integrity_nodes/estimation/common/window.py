@@ -108,7 +108,8 @@ class Window:
         for key in (*sorted(set(point.keys()).difference(keys)), *keys):
             ordering.push_back(key)
         size = sum(len(point.atVector(key)) for key in keys)
-        root = np.linalg.inv(np.linalg.qr(graph.linearize(point).jacobian(ordering)[0], mode="r")[-size:, -size:])
+        triangle = np.asarray(np.linalg.qr(graph.linearize(point).jacobian(ordering)[0], mode="r"))
+        root = np.linalg.inv(triangle[-size:, -size:])
         return root @ root.T
 
     def _new_indices(self) -> Sequence[int | None]:
