@@ -43,7 +43,8 @@ class _GraphWindow(Window):
     def __init__(self, epochs: float, *, linked: bool) -> None:
         super().__init__(epochs, stiff=linked)  # few satellites may hold a tight chain of positions
         # Unless Python already holds them, gtsam copies all values for each call of a Python factor: quadratic time.
-        self._held_values = self._smoother.getLinearizationPoint()
+        # Its 4.3a1 does not offer them.
+        self._held_values = getattr(self._smoother, "getLinearizationPoint", lambda: None)()
 
 
 class Graph:
