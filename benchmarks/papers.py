@@ -15,7 +15,9 @@ import numpy as np
 from real_drives import DRIVES, publish
 
 from gnss_integrity_nodes.estimation.baselines.pseudorange.graph import Graph
-from gnss_integrity_nodes.estimation.baselines.xia_2024.methods import METHODS
+from gnss_integrity_nodes.estimation.baselines.wen_2021 import methods as wen_2021
+from gnss_integrity_nodes.estimation.baselines.wen_2022 import methods as wen_2022
+from gnss_integrity_nodes.estimation.baselines.xia_2024 import methods as xia_2024
 from gnss_integrity_nodes.estimation.common.snapshot import rough_position
 from gnss_integrity_nodes.estimation.common.solver import Inputs
 from gnss_integrity_nodes.estimation.estimator import Estimator
@@ -35,6 +37,7 @@ from gnss_integrity_nodes.problems import InputError, Skipped
 from gnss_integrity_nodes.simulation.faults import Injector, Noise
 from gnss_integrity_nodes.solution import Estimate, Solution, Status
 
+METHODS = xia_2024.METHODS | wen_2021.METHODS | wen_2022.METHODS
 TARGET_MS = 15.0  # the median epoch of swfde-fgo
 ROWS = LABELS | {
     "sigma_error_m": "Standard deviation (m)",

@@ -9,13 +9,16 @@ from scipy.optimize import least_squares
 
 from gnss_integrity_nodes.estimation.baselines.pseudorange.pseudoranges import Pseudoranges
 from gnss_integrity_nodes.estimation.baselines.pseudorange.velocity import doppler_velocity
-from gnss_integrity_nodes.estimation.baselines.xia_2024.methods import METHODS
+from gnss_integrity_nodes.estimation.baselines.wen_2021 import methods as wen_2021
+from gnss_integrity_nodes.estimation.baselines.wen_2022 import methods as wen_2022
+from gnss_integrity_nodes.estimation.baselines.xia_2024 import methods as xia_2024
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.integrity.chi_square import chi_square_threshold
 from gnss_integrity_nodes.integrity.monitor import Monitor
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.solution import Bound, Status, Use
 
+METHODS = xia_2024.METHODS | wen_2021.METHODS | wen_2022.METHODS
 ROBUST_LINKED = ["snapshot-fde-fgo", "window-fde-fgo", "cauchy-fgo", "geman-mcclure-fgo", "gnc-fgo"]
 LINKED = ["doppler-fgo", "ekf", *ROBUST_LINKED]
 GRAPHS = ["fgo", "raim-fgo", "sw-fgo", "swfde-fgo", *LINKED]
