@@ -177,7 +177,8 @@ class ImuChecks:
         return f"the gyro reads {scale:.2g} times the vehicle's turns; check imu_gyro_unit and the driver's scale"
 
     def _wrong_axes(self, symptom: str, correction: Floats) -> str:
-        with warnings.catch_warnings(action="ignore"):  # at a pitch of 90 degrees any of the equal angles will do
+        with warnings.catch_warnings():  # at a pitch of 90 degrees any of the equal angles will do
+            warnings.simplefilter("ignore")
             angles_deg = Rotation.from_matrix(correction @ self._mounting).as_euler("xyz", degrees=True)
         remedy = ", ".join(str(round(angle_deg)) for angle_deg in angles_deg)
         return f"the IMU's axes are wrong: {symptom}; set imu_mounting_deg to {remedy}"

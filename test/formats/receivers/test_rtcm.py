@@ -30,9 +30,9 @@ def number(frame):
 
 
 def with_field(frame, first_bit, width, change):
-    bits, shift = int.from_bytes(frame[:-3]), 8 * (len(frame) - 6) - first_bit - width
+    bits, shift = int.from_bytes(frame[:-3], "big"), 8 * (len(frame) - 6) - first_bit - width
     old = bits >> shift & (1 << width) - 1
-    body = (bits ^ (old ^ change(old) & (1 << width) - 1) << shift).to_bytes(len(frame) - 3)
+    body = (bits ^ (old ^ change(old) & (1 << width) - 1) << shift).to_bytes(len(frame) - 3, "big")
     return body + crc2bytes(body)
 
 

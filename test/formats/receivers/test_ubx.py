@@ -102,7 +102,7 @@ def d2_page(number, sow_s, data):
 def test_beidou_d2_of_random_bits_agrees_with_rtklib(seed, rtklib):
     """No log has a geostationary satellite's pages. Only what has to make sense is set."""
     random = np.random.default_rng(seed)
-    pages = {number: int.from_bytes(random.bytes(9)) for number in range(1, 11)}
+    pages = {number: int.from_bytes(random.bytes(9), "big") for number in range(1, 11)}
     fields = (1, 10, 13, 950), (1, 23, 17, 12_600), (7, 26, 17, 12_600), (6, 22, 13, 6493)  # week, toc, toe, root A
     for number, first, width, value in (*fields, (5, 54, 1, 0)):  # RTKLIB takes the eccentricity as signed
         shift = 72 - first - width

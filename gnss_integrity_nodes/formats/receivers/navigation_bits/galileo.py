@@ -24,7 +24,7 @@ def read_page(words: Sequence[int]) -> Page | None:
         return None
     even = (words[0] << 96 | words[1] << 64 | words[2] << 32 | words[3]) >> 14
     odd = (words[4] << 96 | words[5] << 64 | words[6] << 32 | words[7]) >> 22
-    if crc24q((even << 106 | odd).to_bytes(28)):
+    if crc24q((even << 106 | odd).to_bytes(28, "big")):
         raise ValueError("the CRC of a Galileo page is wrong")
     bits = low_bits(even, 112) << 16 | odd >> 88 & 0xFFFF
     if number == 5:

@@ -65,7 +65,7 @@ def _parsed_lnav(log: Log) -> Sequence[NavigationRecord]:
 
 def _raw_lnav(log: Log) -> Sequence[NavigationRecord]:
     values = _RAWEPHEM.read(log)
-    read = (lnav.page_without_parity(int.from_bytes(values[name])) for name in "123")
+    read = (lnav.page_without_parity(int.from_bytes(values[name], "big")) for name in "123")
     pages = {page.number: page for page in read if page is not None}
     if list(pages) != [1, 2, 3]:
         raise ValueError(f"{log.name} does not hold subframes 1 to 3")
@@ -76,7 +76,7 @@ def subframe(log: Log, assembler: Assembler) -> Sequence[NavigationRecord]:
     values = _SUBFRAMES[log.name].read(log)
     assembler.time = log.time()
     return assembler.add(
-        lnav.LNAV, _gps_or_qzss(values["prn"]), lnav.page_without_parity(int.from_bytes(values["bits"]))
+        lnav.LNAV, _gps_or_qzss(values["prn"]), lnav.page_without_parity(int.from_bytes(values["bits"], "big"))
     )
 
 

@@ -85,7 +85,7 @@ def read_header(number: int, payload: bytes) -> Header | None:
         return None
     if len(payload) < 7:
         raise ValueError(f"message {number} is shorter than its header")
-    bits = int.from_bytes(payload[:7])
+    bits = int.from_bytes(payload[:7], "big")
     station, epoch, more = bits >> 32 & 0xFFF, low_bits(bits >> 2, 30), bits >> 1 & 1
     if system != "R":
         if epoch >= SECONDS_PER_WEEK * 1000:
