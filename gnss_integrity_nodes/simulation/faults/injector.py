@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -33,22 +33,21 @@ class Injector:
         self._glonass_channels: dict[str, int] = {}
         self._interrupted: set[str] = set()
 
-    def apply(self, records: Iterable[_Record]) -> Iterator[_Record | ObservationEpoch | BaseEpoch | KeplerEphemeris]:
-        for record in records:
-            if self._geometry and isinstance(record, NavigationRecord):
-                self._geometry.navigation.add(record)
-            if isinstance(record, GlonassEphemeris):
-                self._glonass_channels[record.satellite] = record.channel
-            if isinstance(record, ObservationEpoch):
-                self.first_time = self.first_time or record.time
-                self._elapsed_s = record.time - self.first_time
-                yield self._reacquired(self._spoiled(record, None))
-            elif isinstance(record, BaseEpoch):
-                yield replace(record, observations=self._spoiled(record.observations, record.position_ecef_m))
-            elif isinstance(record, KeplerEphemeris):
-                yield self._spoiled_ephemeris(record)
-            else:
-                yield record
+    def apply(self, records: Iterable[_Record]) -> Iterator[_Record]:
+        return (cast(_Record, self._spoiled_record(record)) for record in records)
+
+    def _spoiled_record(self, record: object) -> object:
+        if self._geometry and isinstance(record, NavigationRecord):
+            self._geometry.navigation.add(record)
+        if isinstance(record, GlonassEphemeris):
+            self._glonass_channels[record.satellite] = record.channel
+        if isinstance(record, ObservationEpoch):
+            self.first_time = self.first_time or record.time
+            self._elapsed_s = record.time - self.first_time
+            return self._reacquired(self._spoiled(record, None))
+        if isinstance(record, BaseEpoch):
+            return replace(record, observations=self._spoiled(record.observations, record.position_ecef_m))
+        return self._spoiled_ephemeris(record) if isinstance(record, KeplerEphemeris) else record
 
     def _spoiled(self, sound: ObservationEpoch, base_ecef_m: Floats | None) -> ObservationEpoch:
         """The rover's epoch, or that of a base at this place."""
