@@ -8,10 +8,12 @@ import pytest
 
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.evaluation.campaign.cases import Case
-from gnss_integrity_nodes.evaluation.campaign.drives import Simulated
+from gnss_integrity_nodes.evaluation.campaign.drives import Recorded, Simulated
 from gnss_integrity_nodes.evaluation.campaign.pooling import pool
 from gnss_integrity_nodes.evaluation.campaign.workers import run_locally
+from gnss_integrity_nodes.gnss.aiding import BaseEpoch
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
+from gnss_integrity_nodes.problems import Skipped
 from gnss_integrity_nodes.simulation.settings import SimulationSettings
 
 SMALL = "--method", "spp", "--duration", 15, "--systems", "GE", "--scene", "open-sky,suburb", "--jobs", 2
@@ -140,3 +142,15 @@ def test_a_case_that_the_first_release_stored_is_pooled_and_no_obstacle(command,
     shutil.copy(stored, tmp_path / "cases/simulation-000000.json")
     command("campaign", *SMALL, "--simulate", 1, "--out", tmp_path)
     assert summary(tmp_path)["pooled"]["epochs"] == 15
+
+
+def test_a_folders_base_position_is_as_uncertain_as_its_digits(command, tmp_path):
+    command("simulate", *OPEN[:4], "--duration", 2, "--base", "--out", tmp_path)
+
+    def bound_m():
+        records = Recorded(tmp_path, tmp_path / "truth.csv").open(Skipped(), 0.0).records
+        return next(record.survey.bound_enu_m[0] for record in records if isinstance(record, BaseEpoch))
+
+    assert bound_m() < 0.02
+    (tmp_path / "base_position.txt").write_text("22.3181, 114.1800, 20.0\n")
+    assert bound_m() > 4

@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.evaluation.history import Reference
 from gnss_integrity_nodes.formats.drive.base import with_base
-from gnss_integrity_nodes.formats.drive.base_position import parse_base_position
+from gnss_integrity_nodes.formats.drive.base_position import parse_base_position, typed_survey
 from gnss_integrity_nodes.formats.drive.inputs import Inputs, Record, Sources
 from gnss_integrity_nodes.formats.drive.readers import find_inputs
 from gnss_integrity_nodes.formats.drive.truth import read_truth
@@ -75,7 +74,8 @@ class Recorded:
         if not (rover := [path for path in found if path not in base]) or all(found[p].navigation_only for p in rover):
             rover, base = list(found), []  # the only receiver is the rover, whatever its name
         tables = [path for path in _entries(folder) if path.is_file() and path not in found]
-        return Sources(rover, _imu_among(tables), base, _base_position(folder) if base else None)
+        sources = Sources(rover, _imu_among(tables), base)
+        return _with_base_position(sources, folder) if base else sources
 
 
 def _entries(folder: Path) -> list[Path]:
@@ -98,13 +98,13 @@ def _reads_as_imu(path: Path) -> bool:
     return True
 
 
-def _base_position(folder: Path) -> Floats | None:
+def _with_base_position(sources: Sources, folder: Path) -> Sources:
     for path in (folder / BASE_POSITION_NAME, folder / BASE_FOLDER / BASE_POSITION_NAME):
         if path.is_file():
             with open_text(path) as lines:
                 text = " ".join(line.partition("#")[0] for line in lines).strip()
             try:
-                return parse_base_position(text)
+                return replace(sources, base_position_ecef_m=parse_base_position(text), base_survey=typed_survey(text))
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
-    return None
+    return sources
