@@ -2,6 +2,7 @@
 /**/ublox_driver:
   ros__parameters:
     source: /dev/ttyACM0
+    receiver_ports: [auto]  # the one in use
     rate_hz: 1.0
 
 /**/novatel_driver:
@@ -18,6 +19,7 @@
     # username: rover
     # password_file: ~/.config/gnss_integrity/ntrip_password
     # base_position: [22.322288214, 114.141190522, 20.204]  # in full, where the stream's own is missing or wrong
+    # gga_position: [22.3, 114.18, 5.0]  # what a network is told until the first fix
     gga_interval_s: 10.0  # 0 keeps the vehicle's position from the caster
 
 /**/estimator:

@@ -2,6 +2,7 @@
 /**/ublox_driver:
   ros__parameters:
     source: /dev/ttyACM0
+    receiver_ports: [auto]  # the one in use
     rate_hz: 1.0
 
 /**/novatel_driver:

@@ -30,6 +30,10 @@ class ReceiverFix:
     satellites: int = 0
 
 
+class SbasFix(ReceiverFix):
+    """A `differential` fix whose corrections come from satellites, and not from a base."""
+
+
 @dataclass(frozen=True)
 class ReceiverAlarms:
     """The latest state of the receiver's own monitors. One that it lacks, or has switched off, is `unknown`."""

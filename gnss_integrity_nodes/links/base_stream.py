@@ -57,7 +57,8 @@ class BaseStream:
     def closed(self) -> None:
         """An epoch that was cut short is not used."""
 
-    def condition(self) -> Condition:
+    def condition(self, awaited: str = "") -> Condition:
+        """`awaited` is what the source may be waiting for before it sends observations."""
         values: dict[str, object] = {"epochs": self._epochs}
         values |= {f"skipped {kind}": count for (_, kind), count in dict(self._skipped.counts).items()}
         position, latest, rover_time = self._position, self._latest, self._rover_time()
@@ -71,6 +72,8 @@ class BaseStream:
             values["age_s"] = round(age_s, 1)
         if self._decoder.is_waiting_for_week:
             warning = "waiting for the rover's time, which gives the base's week"
+        elif latest is None and awaited:
+            warning = f"no observations come; {awaited}"
         elif latest is None or time.monotonic() - latest[1] > _OLD_S:
             warning = "no observations come; the stream needs MSM4 to MSM7, 1002 or 1004"
         elif position and positions and not (announced or self._given):

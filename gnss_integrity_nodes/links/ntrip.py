@@ -11,7 +11,9 @@ import socket
 import ssl
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime, timezone
+from email.utils import parsedate_to_datetime
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
@@ -19,10 +21,12 @@ from urllib.parse import quote
 from pynmeagps import GET, NMEAMessage
 
 from gnss_integrity_nodes import __version__
+from gnss_integrity_nodes.formats.drive.base_position import parse_base_position
 from gnss_integrity_nodes.formats.io.text import open_text
 from gnss_integrity_nodes.formats.receivers.rtcm.chunks import Dechunker
+from gnss_integrity_nodes.gnss.geodesy import geodetic_from_ecef
 from gnss_integrity_nodes.gnss.time import GpsTime
-from gnss_integrity_nodes.links.link import RefusedError
+from gnss_integrity_nodes.links.link import LaterError, LoginError, RefusedError
 from gnss_integrity_nodes.links.ports import Address, Port, SocketPort
 from gnss_integrity_nodes.links.settings import PASSWORD_VARIABLE, CorrectionsSettings
 from gnss_integrity_nodes.problems import InputError
@@ -30,10 +34,13 @@ from gnss_integrity_nodes.problems import InputError
 DEFAULT_PORTS = {"ntrip": 2101, "ntrips": 443}
 
 _LONGEST_HEADER_BYTES = 16_384
+_END_OF_HEADER = re.compile(rb"\r?\n\r?\n")
+_HEADER_WAIT_S = 1.0  # for the rest of a refusal
+_LONGEST_RETRY_AFTER_S = 86_400.0
 
 
 class RoverPlace(NamedTuple):
-    time: GpsTime
+    time: GpsTime | None  # without it, the host's
     latitude_deg: float
     longitude_deg: float
     height_m: float
@@ -53,6 +60,7 @@ class Caster:
         self._host, self._port = address.host, address.port or DEFAULT_PORTS[address.scheme]
         self._settings, self._timeout_s, self._rover = settings, timeout_s, rover
         self._tls = _tls_context(settings.ca_file) if address.scheme == "ntrips" else None
+        self._given = _given_place(settings.gga_position)
         login = f"{settings.username}:{read_password(settings.password_file)}"
         self._login = "" if login == ":" else base64.b64encode(login.encode(errors="surrogateescape")).decode()
 
@@ -77,8 +85,16 @@ class Caster:
         chunked = bool(re.search(rb"(?im)^transfer-encoding:.*chunked", header))
         return NtripPort(port, body, chunked, self._gga, self._settings.gga_interval_s)
 
+    def awaited(self) -> str:
+        """Why a network's virtual station would send nothing."""
+        if not self._settings.gga_interval_s:
+            return "the caster may be waiting for the rover's position (GGA), which gga_interval_s: 0 keeps from it"
+        if not (self._rover() or self._given):
+            return "the caster may be waiting for the rover's position (GGA); wait for a fix, or set gga_position"
+        return ""
+
     def _gga(self) -> str:
-        place = self._rover() if self._settings.gga_interval_s else None
+        place = self._rover() or self._given if self._settings.gga_interval_s else None
         return gga_sentence(place) if place else ""
 
     def _request(self) -> bytes:
@@ -103,10 +119,14 @@ class Caster:
             data += port.read()
             status, ended, rest = data.partition(b"\n")
             if ended:
-                self._check_status(status)
+                try:
+                    self._check_status(status)
+                except LaterError as error:
+                    error.retry_after_s = _retry_after_s(port, data)
+                    raise
                 if status.startswith(b"ICY"):  # data may follow at once, and the decoder passes over any header
                     return status, rest
-                if end := re.search(rb"\r?\n\r?\n", data):
+                if end := _END_OF_HEADER.search(data):
                     header = data[: end.start()]
                     if re.search(rb"(?im)^content-type:\s*gnss/sourcetable", header):
                         raise self._no_such_mount()
@@ -123,11 +143,11 @@ class Caster:
             raise self._no_such_mount()
         if code in (401, 403) or b"bad password" in line.lower():
             wrong = "refused the user name or the password" if self._login else "wants a user name and a password"
-            raise RefusedError(f"the caster {wrong}")
+            raise LoginError(f"the caster {wrong}")
         if code is None:
             raise RefusedError("the answer is not that of an NTRIP caster")
         if code != 200:  # a redirection is not followed, as the password would go with it
-            raise (ConnectionError if code >= 500 else RefusedError)(f"the caster answers with HTTP status {code}")
+            raise (LaterError if code >= 500 else RefusedError)(f"the caster answers with HTTP status {code}")
 
     def _no_such_mount(self) -> RefusedError:
         return RefusedError(f"the caster has no mount point {self._mount}, or its base is off line")
@@ -153,6 +173,30 @@ class NtripPort:
         self._port.close()
 
 
+def _given_place(numbers: tuple[str, ...]) -> RoverPlace | None:
+    if not numbers:
+        return None
+    try:
+        position_ecef_m = parse_base_position(",".join([*numbers, "0"][: max(len(numbers), 3)]))
+    except InputError as error:
+        raise InputError(str(error).replace("the base position", "gga_position")) from None
+    latitude_rad, longitude_rad, height_m = geodetic_from_ecef(position_ecef_m)
+    return RoverPlace(None, math.degrees(latitude_rad), math.degrees(longitude_rad), height_m)
+
+
+def _retry_after_s(port: Port, data: bytes) -> float:
+    """From the header that `data` begins, in which it is seconds or a date."""
+    deadline_s = time.monotonic() + _HEADER_WAIT_S * data.startswith(b"HTTP/")
+    with suppress(OSError):
+        while not _END_OF_HEADER.search(data) and len(data) < _LONGEST_HEADER_BYTES and time.monotonic() < deadline_s:
+            data += port.read()
+    found = re.search(rb"(?im)^retry-after:[ \t]*([ -~]{1,40})", _END_OF_HEADER.split(data)[0])
+    text, wait_s = found[1].decode().strip() if found else "", 0.0
+    with suppress(ValueError, OverflowError):
+        wait_s = float(text) if text.isdigit() else parsedate_to_datetime(text).timestamp() - time.time()
+    return min(max(wait_s, 0.0), _LONGEST_RETRY_AFTER_S)
+
+
 def read_password(file: str) -> str:
     """An error does not name the file, in case it was the password itself that was given."""
     if not file:
@@ -171,7 +215,7 @@ def read_password(file: str) -> str:
 
 def gga_sentence(place: RoverPlace) -> str:
     """Casters want a plausible fix, so its satellites and dilution are nominal. The height is ellipsoidal."""
-    utc = datetime.fromtimestamp(place.time.unix_ns() // 10**9, timezone.utc)
+    utc = datetime.fromtimestamp(place.time.unix_ns() // 10**9 if place.time else int(time.time()), timezone.utc)
     position = {"lat": place.latitude_deg, "lon": place.longitude_deg, "alt": round(place.height_m, 1), "sep": 0.0}
     nominal = {"quality": 1, "numSV": 10, "HDOP": 1.0, "altUnit": "M", "sepUnit": "M", "diffAge": "", "diffStation": ""}
     return str(NMEAMessage("GP", "GGA", GET, time=utc.time(), **position, **nominal).serialize().decode().strip())

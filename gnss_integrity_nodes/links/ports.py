@@ -5,6 +5,7 @@ import queue
 import socket
 import termios
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -38,6 +39,15 @@ class SerialPort:
             )
         except (OSError, ValueError, termios.error) as error:
             raise OSError(_why_not_open(error, baud_rate)) from None
+
+    @property
+    def baud_rate(self) -> int:
+        return int(self._port.baudrate)
+
+    def set_baud_rate(self, baud_rate: int) -> None:
+        """One that the adapter does not have is passed over."""
+        with suppress(ValueError, termios.error):
+            self._port.baudrate = baud_rate
 
     def read(self) -> bytes:
         try:

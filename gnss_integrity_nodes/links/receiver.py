@@ -3,21 +3,22 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Protocol
 
 from gnss_integrity_nodes.formats.io.text import read_head
-from gnss_integrity_nodes.formats.receivers.commands import ReceiverVersion, Reply
+from gnss_integrity_nodes.formats.receivers.commands import Line, ReceiverVersion, Reply, Script
 from gnss_integrity_nodes.formats.receivers.decoder import Decoder, Record
 from gnss_integrity_nodes.formats.receivers.logs import decoder_for, read_records
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.receiver import ImuSample, ReceiverAlarms, ReceiverFix, ReferencePose
 from gnss_integrity_nodes.gnss.time import GpsTime
-from gnss_integrity_nodes.links.dialogue import Dialogue, Script
+from gnss_integrity_nodes.links.dialogue import Dialogue
 from gnss_integrity_nodes.links.link import Condition, Worker
-from gnss_integrity_nodes.links.ports import Port
+from gnss_integrity_nodes.links.load import LineLoad
+from gnss_integrity_nodes.links.ports import Port, SerialPort
 from gnss_integrity_nodes.problems import InputError
 
 _UNTIMED, _DAMAGED = "epochs without a time", "damaged records"  # as the decoders count them
@@ -35,6 +36,7 @@ class Make:
     decoder: Decoder
     script: Script | None  # None for a make that is only listened to
     remedy: str  # for a receiver that sends no raw measurements
+    rate_hz: float = 0.0  # that the script asks for
 
 
 class Sink(Protocol):
@@ -51,7 +53,8 @@ class Receiver:
         self._make, self._decoder, self._sink = make, make.decoder, sink
         self._dialogue = None if listen_only or not make.script else Dialogue(make.decoder.source, make.script)
         self._patience_s = patience_s
-        self._write: Callable[[bytes], None] = lambda data: None
+        self._port: Port | None = None
+        self._line, self._load = Line(), LineLoad(0.0)
         self._version: ReceiverVersion | None = None
         self._alarms = ReceiverAlarms()
         self._signals = self.epochs = 0
@@ -62,17 +65,22 @@ class Receiver:
         self._had_raw = False  # since the set-up began
 
     def opened(self, port: Port) -> None:
-        self._write, self._alarms = port.write, ReceiverAlarms()
+        baud_rate = port.baud_rate if isinstance(port, SerialPort) else 0
+        self._port, self._line, self._alarms = port, Line(baud_rate, baud_rate), ReceiverAlarms()
+        self._load = LineLoad(self._make.rate_hz if self._dialogue else 0.0)
         self._began_s = self._busy_s = time.monotonic()
         self._frame_s = self._raw_s = -math.inf
         self._set_up()
 
     def received(self, data: bytes) -> bool:
         if data:
-            frames = self._decoder.frames
-            self.take(self._decoder.feed(data))
+            frames, records = self._decoder.frames, self._decoder.feed(data)
             if self._decoder.frames > frames:
                 self._frame_s = time.monotonic()
+                if self._dialogue:
+                    self._dialogue.hear_frames(self._frame_s)
+            self.take(records)
+            self._load.add(time.monotonic(), len(data), self.epochs)
         if self._dialogue:
             self._converse(self._dialogue)
         return bool(data)
@@ -109,6 +117,8 @@ class Receiver:
             values |= {"model": self._version.model, "firmware": self._version.firmware}
         if self._dialogue and self._dialogue.warnings:
             values["set_up"] = "; ".join(self._dialogue.warnings)
+        if self._line.baud_rate:
+            values["baud_rate"] = self._line.baud_rate
         values |= asdict(self._alarms)
         values |= {f"skipped {kind}": count for (_, kind), count in self._skipped.items()}
         now_s = time.monotonic()
@@ -116,24 +126,27 @@ class Receiver:
             return Condition("error", self._why_no_measurements(now_s), values)
         if self._alarms.is_spoofed:
             return Condition("error", self._alarms.complaint(), values)
-        if warning := self._alarms.complaint() or self._warning(now_s):
+        if warning := "; ".join(filter(None, [self._alarms.complaint(), self._warning(now_s)])):
             return Condition("warn", warning, values)
         return Condition("ok", "receiving", values)
 
     def _set_up(self) -> None:
         self._had_raw = False
         if self._dialogue:
-            self._dialogue.restart()
+            self._dialogue.restart(self._line)
             self._converse(self._dialogue)
 
     def _converse(self, dialogue: Dialogue) -> None:
         now_s = time.monotonic()
         if not dialogue.is_over:
             self._busy_s = now_s
-            if command := dialogue.to_send(now_s):
-                self._write(command)
+            command, port = dialogue.to_send(now_s), self._port
+            if isinstance(port, SerialPort) and port.baud_rate != self._line.baud_rate:
+                port.set_baud_rate(self._line.baud_rate)
+            if command and port:
+                port.write(command)
         # A receiver that loses power forgets its set-up, while a serial adapter stays. But one that has taken the
-        # set-up and never sent measurements is left alone, as choosing its systems restarts its tracking.
+        # set-up and never sent measurements is left alone.
         elif now_s - max(self._raw_s, self._busy_s) > self._patience_s and (self._had_raw or dialogue.is_unheard):
             self._set_up()
 
@@ -153,10 +166,13 @@ class Receiver:
             return "the receiver tracks no satellite, or has no time yet; check the antenna"
         if imu := [kind for kind in recent if kind.startswith("IMU samples")]:
             return f"withholding {imu[0]}"
+        if full := self._load.warning(self._line.baud_rate, is_on_uart=self._decoder.is_on_uart):
+            return full
         if _DAMAGED in recent:
             return "some messages are damaged; check the cable, and that the baud rate can carry the data"
-        if self._dialogue and now_s - self._busy_s < _REFUSAL_SHOWN_S:
-            return "; ".join(self._dialogue.warnings)
+        if self._dialogue:
+            refusals = self._dialogue.warnings if now_s - self._busy_s < _REFUSAL_SHOWN_S else []
+            return "; ".join(refusals + self._dialogue.notices)
         return ""
 
 

@@ -12,7 +12,9 @@ _USUAL_PORTS: tuple[str, ...] = ("USB", "UART1")
 
 @dataclass(frozen=True)
 class LinkSettings(Settings):
-    baud_rate: int = setting(115_200, "Of a serial port. USB ignores it.", minimum=300, maximum=12_000_000)
+    baud_rate: int = setting(
+        115_200, "Of a serial port. A receiver that is found slower is raised to it.", minimum=300, maximum=12_000_000
+    )
     stall_timeout_s: float = setting(
         10.0, "A connection that is silent for this long is opened again.", minimum=0.5, maximum=3600.0
     )
@@ -36,7 +38,7 @@ class DriverSettings(Settings):
 class UbloxSettings(Settings):
     receiver_systems: str = setting("GCERJ", "The systems to track, as in `systems`. Empty: the receiver's own choice.")
     receiver_ports: tuple[str, ...] = setting(
-        _USUAL_PORTS, "An F9P's ports that are to send raw measurements: USB, UART1, UART2, I2C, SPI."
+        _USUAL_PORTS, "An F9P's ports for raw measurements: `auto` for the one in use, USB, UART1, UART2, I2C, SPI."
     )
 
 
@@ -61,6 +63,9 @@ class CorrectionsSettings(Settings):
     ntrip_version: int = setting(2, "Of the request. An answer of either version is taken.", minimum=1, maximum=2)
     gga_interval_s: float = setting(
         10.0, "How often the caster is told the rover's position. 0: never.", minimum=0.0, maximum=3600.0
+    )
+    gga_position: tuple[str, ...] = setting(
+        _NO_TEXTS, "What the caster is told until the rover has a fix: degrees and ellipsoidal height, or ECEF."
     )
     base_position: tuple[str, ...] = setting(
         _NO_TEXTS, "Of the base's antenna: degrees and ellipsoidal height, or ECEF. Empty: as the stream says."

@@ -51,6 +51,7 @@ class CorrectionsNode(LinkedNode):
         self._observations = self.publisher(topics.BASE_OBSERVATIONS)
         self._stream = BaseStream(settings.source, self._publish, self._rover_time, ",".join(settings.base_position))
         self._link: Link | None = None
+        self._awaited: Callable[[], str] = str
         if settings.source:
             self.subscribe(topics.OBSERVATIONS, self._on_observations)
             self.subscribe(topics.EPHEMERIDES, self._on_ephemerides)
@@ -62,6 +63,7 @@ class CorrectionsNode(LinkedNode):
                 self.raw_log(".rtcm3"),
                 stall_timeout_s=link.stall_timeout_s,
                 longest_retry_s=longest_retry_s,
+                awaited=self._awaited,
             )
 
     def check_undeclared(self, given: dict[str, str]) -> None:
@@ -75,7 +77,7 @@ class CorrectionsNode(LinkedNode):
     def condition(self) -> Condition:
         if self._link is None:
             return Condition("warn", "source is not set, so there are no corrections", {})
-        return self._link.condition(self._stream.condition())
+        return self._link.condition(self._stream.condition(self._awaited()))
 
     def _opener(self, settings: CorrectionsSettings, link: LinkSettings) -> tuple[Callable[[], Port], float]:
         """With the longest wait between attempts."""
@@ -87,7 +89,9 @@ class CorrectionsNode(LinkedNode):
             return opener(settings.source, link.baud_rate, link.stall_timeout_s), _LONGEST_RETRY_S
         self.subscribe(topics.FIX, self._on_fix)
         self.subscribe(topics.RECEIVER_FIX, self._on_fix)
-        return Caster(address, settings, link.stall_timeout_s, self._rover_place).connect, _LONGEST_CASTER_RETRY_S
+        caster = Caster(address, settings, link.stall_timeout_s, self._rover_place)
+        self._awaited = caster.awaited
+        return caster.connect, _LONGEST_CASTER_RETRY_S
 
     def _topic_port(self) -> Port:
         try:
@@ -122,7 +126,7 @@ class CorrectionsNode(LinkedNode):
 
     def _rover_place(self) -> RoverPlace | None:
         now, fix = self._rover_time(), self._rover_fix
-        return RoverPlace(now, fix.latitude, fix.longitude, fix.altitude) if now and fix else None
+        return RoverPlace(now, fix.latitude, fix.longitude, fix.altitude) if fix else None
 
     def _publish(self, base: BaseEpoch) -> None:
         rover = self._rover  # whose offset from GNSS time to the ROS clock holds for the base too

@@ -35,6 +35,7 @@ class Decoder(ABC):
         self.source = source
         self.skipped = Skipped() if skipped is None else skipped
         self.frames = 0  # with a good checksum, used or not
+        self.is_on_uart = False  # the receiver has said so
         self._framer = Framer([*self._FRAMINGS, *self._FOREIGN_FRAMINGS], self._damaged)
 
     @classmethod

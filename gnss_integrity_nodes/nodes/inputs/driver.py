@@ -13,7 +13,7 @@ from gnss_integrity_nodes.formats.receivers.decoder import Record
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
-from gnss_integrity_nodes.gnss.receiver import ReceiverAlarms, ReceiverFix, ReferencePose
+from gnss_integrity_nodes.gnss.receiver import ReceiverAlarms, ReceiverFix, ReferencePose, SbasFix
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.links.clock import StampClock
 from gnss_integrity_nodes.links.ephemeris_cache import EphemerisCache
@@ -34,7 +34,7 @@ DRIVER_SETTINGS = (DriverSettings, LinkSettings, SourceSettings)
 _LONGEST_RETRY_S = 2.0
 _LEAST_PATIENCE_S = 3.0
 _LATE_S = 1.0
-_WITH_A_BASE = ("differential", "rtk_float", "rtk_fixed")
+_CORRECTED = ("differential", "rtk_float", "rtk_fixed")
 
 
 class DriverNode(LinkedNode):
@@ -102,8 +102,9 @@ class DriverNode(LinkedNode):
                 self._cache.add(record)
         elif isinstance(record, ReceiverFix):
             fix = fix_of_receiver(self.header(record.time, self.frame_id), record)
-            if record.mode in _WITH_A_BASE and fix.status.status == NavSatStatus.STATUS_FIX:
-                fix.status.status = NavSatStatus.STATUS_GBAS_FIX
+            if record.mode in _CORRECTED and fix.status.status == NavSatStatus.STATUS_FIX:
+                is_sbas = isinstance(record, SbasFix)
+                fix.status.status = NavSatStatus.STATUS_SBAS_FIX if is_sbas else NavSatStatus.STATUS_GBAS_FIX
             self._fixes.publish(fix)
         elif isinstance(record, ReceiverAlarms):
             message = topics.RECEIVER_ALARMS.message(header=self.header(None, self.frame_id))

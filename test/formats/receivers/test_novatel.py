@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from novatel_edie import oem
 
-from gnss_integrity_nodes.formats.receivers.commands import Reply
-from gnss_integrity_nodes.formats.receivers.novatel.configuration import setup_commands
+from gnss_integrity_nodes.formats.receivers.commands import Line, Reply
+from gnss_integrity_nodes.formats.receivers.novatel.configuration import NovatelSetup
 from gnss_integrity_nodes.formats.receivers.novatel.decoder import NovatelDecoder
 from gnss_integrity_nodes.gnss.constants import SPEED_OF_LIGHT_MPS
 from gnss_integrity_nodes.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar
@@ -307,20 +307,32 @@ def test_imu_type_comes_from_insconfig_or_is_asked_for(content):
 
 
 def test_requests_name_logs_of_novatels_database():
-    commands = setup_commands(20, "RANGECMP4", inertial=True)
-    assert commands[0].data == b"LOG RANGECMP4B ONTIME 0.05\r\n"
-    assert [command.required for command in commands] == [True, True] + [False] * 9
+    commands = list(NovatelSetup(20, "RANGECMP4", inertial=True)(Line()))
+    assert [command.data for command in commands[2:4]] == [b"UNLOG RANGECMP2B\r\n", b"LOG RANGECMP4B ONTIME 0.05\r\n"]
+    assert [command.required for command in commands[3:]] == [True, True] + [False] * 9
     for command in commands:
         assert novatel_edie.get_builtin_database().get_msg_def(command.data.split()[1][:-1].decode())
-    with pytest.raises(InputError):
-        setup_commands(0)
+
+
+def test_only_the_receivers_own_periods_are_asked_for():
+    assert list(NovatelSetup(0.0333)(Line()))[3].data == b"LOG RANGEB ONTIME 30\r\n"
+    for rate_hz in 0, 3, 0.4, 8, 200, math.nan:
+        with pytest.raises(InputError, match="it has 2, 4, 5, 10, 20, 50, 100 Hz, and periods of whole seconds"):
+            NovatelSetup(rate_hz)
+
+
+def test_encrypted_imu_samples_are_withheld():
+    decoder = NovatelDecoder()
+    logs = [ascii_log("RAWIMUSXA", f"02,8,2300,{1000 + step / 200},00000000,803,0,0,0,0,0") for step in range(20)]
+    assert decoder.feed(b"".join(logs)) == []
+    assert decoder.skipped.counts["receiver", "IMU samples that are encrypted"] == 20
 
 
 def test_replies():
     stream = b"\r\n<OK\r\n[COM1]\r\n<ERROR:Invalid Message ID\r\n[COM1]" + ascii_log("LOGR", "OK")
     replies = NovatelDecoder().feed(stream)
     assert replies == [Reply(True), Reply(False, reason="Invalid Message ID"), Reply(True)]
-    assert setup_commands()[0].is_answered_by(replies[1])
+    assert next(NovatelSetup()(Line())).is_answered_by(replies[1])
 
 
 def with_id(frame, number, body):

@@ -9,16 +9,16 @@ import numpy as np
 import pytest
 from pyubx2 import GET, SET, UBX_PROTOCOL, UBXMessage, UBXReader, calc_checksum
 
-from gnss_integrity_nodes.formats.receivers.commands import ReceiverVersion, Reply
+from gnss_integrity_nodes.formats.receivers.commands import Line, ReceiverVersion, Reply
 from gnss_integrity_nodes.formats.receivers.navigation_bits.bits import remainder
-from gnss_integrity_nodes.formats.receivers.ubx.configuration import VERSION_POLL, setup_commands
+from gnss_integrity_nodes.formats.receivers.ubx.configuration import VERSION_POLL, UbloxSetup
 from gnss_integrity_nodes.formats.receivers.ubx.decoder import LEGACY_RAW, UbxDecoder
 from gnss_integrity_nodes.formats.receivers.ubx.raw import MEASUREMENT, RawDecoder
 from gnss_integrity_nodes.formats.rinex.navigation import read_navigation
 from gnss_integrity_nodes.formats.rinex.observations import read_observations
 from gnss_integrity_nodes.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
-from gnss_integrity_nodes.gnss.receiver import ReceiverFix
+from gnss_integrity_nodes.gnss.receiver import ReceiverFix, SbasFix
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.problems import InputError, Skipped
 
@@ -236,7 +236,7 @@ def test_version_and_acknowledgements(decoded):
     )
     assert UbxDecoder().feed(frame(b"\x0a\x04", early_m8)) == [ReceiverVersion("", "2.01", "00080000", (15, 0))]
     assert UbxDecoder().feed(VERSION_POLL) == []
-    command = setup_commands(decoded(F9P).of(ReceiverVersion)[0])[0]
+    command = commands_for(decoded(F9P).of(ReceiverVersion)[0])[2]
     answers = (("ACK-ACK", 0x8A), ("ACK-NAK", 0x8A), ("ACK-ACK", 0x01))
     replies = UbxDecoder().feed(
         b"".join(UBXMessage("ACK", name, GET, clsID=6, msgID=id).serialize() for name, id in answers)
@@ -249,35 +249,57 @@ def test_version_and_acknowledgements(decoded):
     assert all(isinstance(reply, Reply) for reply in replies)
 
 
+def commands_for(version, *settings):
+    """To a receiver that tells nothing of its settings."""
+    steps = UbloxSetup(*settings)(Line())
+    return [next(steps), steps.send(version), *steps]
+
+
 def test_f9p_is_set_up_with_valset():
-    commands = setup_commands(ReceiverVersion("ZED-F9P", "", "", (27, 31)), 5, "GE")
+    commands = commands_for(ReceiverVersion("ZED-F9P", "", "", (27, 31)), 5, "GE", ("USB", "UART2"))
     fields = {}
     for command in commands:
-        message = UBXReader.parse(command.data, msgmode=SET)
-        assert (message.identity, message.ram, message.flash, message.bbr) == ("CFG-VALSET", 1, 0, 0)
-        fields |= vars(message)
+        if command.subject == b"\x06\x8a":
+            message = UBXReader.parse(command.data, msgmode=SET)
+            assert (message.identity, message.ram, message.flash, message.bbr) == ("CFG-VALSET", 1, 0, 0)
+            fields |= vars(message)
     assert fields["CFG_RATE_MEAS"] == 200
-    assert fields["CFG_MSGOUT_UBX_RXM_RAWX_USB"] == fields["CFG_MSGOUT_UBX_RXM_SFRBX_UART1"] == 1
+    assert fields["CFG_MSGOUT_UBX_RXM_RAWX_USB"] == fields["CFG_MSGOUT_UBX_RXM_SFRBX_UART2"] == 1
+    assert fields["CFG_UART2OUTPROT_UBX"] == 1
     assert (fields["CFG_SIGNAL_GAL_ENA"], fields["CFG_SIGNAL_BDS_ENA"]) == (1, 0)
-    assert [command.required for command in commands] == [True, True, False, False, False]
+    assert [command.name[-10:] for command in commands[1:] if command.required] == ["(RXM-RAWX)", "RXM-SFRBX)"]
 
 
 def test_m8t_is_set_up_with_legacy_messages():
-    commands = setup_commands(ReceiverVersion("NEO-M8T-0", "", "", (22, 0)), 10)
-    assert [command.data[2:-2] for command in commands[:3]] == [
+    commands = commands_for(ReceiverVersion("NEO-M8T-0", "", "", (22, 0)), 10)
+    assert commands[1].data == bytes.fromhex("b562 0600 0000 0618")  # the poll of the port in use
+    assert [command.data[2:-2] for command in commands[2:5]] == [
         b"\x06\x01\x03\0" + kind + b"\x01" for kind in (RAWX, SFRBX, PVT)
     ]
-    rate, systems = (vars(UBXReader.parse(command.data, msgmode=SET)) for command in commands[3:])
-    assert rate["measRate"] == 100
-    enabled = {systems[f"gnssId_{block:02d}"]: systems[f"enable_{block:02d}"] for block in range(1, 6)}
-    assert enabled == {0: 1, 2: 1, 3: 1, 5: 1, 6: 0}
-    assert "BeiDou" in commands[-1].name and "GLONASS" not in commands[-1].name
+    assert UBXReader.parse(commands[-3].data, msgmode=SET).measRate == 100
+    assert commands[-1] == "the receiver does not say which systems it tracks, and keeps its own choice"
+
+
+def test_a_real_answer_to_a_poll_comes_with_its_acknowledgement(decoded):
+    told = [reply for reply in decoded(F9P).of(Reply) if reply.content]
+    assert {
+        (
+            reply.subject,
+            reply.accepted,
+        )
+        for reply in told
+    } == {(b"\x06\x8b", True)}
+
+
+def test_sbas_corrections_are_told_from_a_bases(decoded):
+    assert Counter((type(fix), fix.mode) for fix in decoded(F9P).of(ReceiverFix))[SbasFix, "differential"] == 70
+    assert not decoded("drives/boulder-walk/gnss_1730.ubx").of(SbasFix)
 
 
 @pytest.mark.parametrize("options", [{"rate_hz": 0}, {"rate_hz": math.nan}, {"systems": "GX"}, {"ports": ["COM1"]}])
 def test_impossible_settings_are_refused(options):
     with pytest.raises(InputError):
-        setup_commands(ReceiverVersion("", "", "", None), **options)
+        UbloxSetup(**options)
 
 
 def navigation_frames(data, gnss_id):

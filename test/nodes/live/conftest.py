@@ -6,23 +6,28 @@ import os
 import re
 import select
 import socket
+import struct
+import termios
 import threading
 import time
 import tty
 from contextlib import ExitStack, suppress
 
 import pytest
-from pyubx2 import GET, SETPOLL, UBXMessage, UBXReader
+from pyubx2 import GET, SET, UBX_CONFIG_DATABASE, UBXMessage, UBXReader
 
 PATIENCE_S = 90
 F9P_LOG, BASE_LOG = "formats/ubx/COM18___9600_240925_072456.ubx", "formats/rtcm3/20221213-010900.rtcm"
 
 
 class Peer:
-    """The far end of a line. A subclass answers in `hear`, which returns the bytes that it has not used."""
+    """The far end of a line. A subclass answers in `hear`, which returns the bytes that it has not used.
+
+    With a `baud_rate`, it and a pseudo-terminal at another rate hear only noise from each other.
+    """
 
     def __init__(self):
-        self.heard, self.sent, self.connections = b"", b"", 0
+        self.heard, self.sent, self.connections, self.baud_rate = b"", b"", 0, None
         self._fd = self._listener = self._link = self._thread = None
         self._writing, self._ending = threading.Lock(), threading.Event()
 
@@ -53,8 +58,12 @@ class Peer:
                 self._listener.close()
             self._thread = None
 
+    def is_understood(self):
+        return not self.baud_rate or termios.tcgetattr(self._device)[5] == getattr(termios, f"B{self.baud_rate}")
+
     def send(self, data):
         with self._writing:
+            data = data if self.is_understood() else b"\xf8" * len(data)
             self.sent += data
             deadline_s = time.monotonic() + PATIENCE_S
             while data and not self._ending.is_set():
@@ -81,7 +90,7 @@ class Peer:
             try:
                 data = os.read(self._fd, 4096)
                 self.heard += data
-                unused = self.hear(unused + data)
+                unused = self.hear(unused + data) if self.is_understood() else b""
             except BlockingIOError:
                 continue
             except ConnectionError:
@@ -96,12 +105,19 @@ class Peer:
 
 
 class Ublox(Peer):
-    """As from the factory, it sends NMEA alone. `refused` and `muted` hold parts of commands' and messages' names."""
+    """As from the factory, it sends NMEA alone. `refused` and `muted` hold parts of commands' and messages' names.
+
+    `keys` are an F9P's settings, and `systems` an M8's, by gnssId. `set_ups` counts the times that those were read.
+    """
 
     def __init__(self, log, version):
         super().__init__()
-        self._version, self._epochs = version, iter(log)
+        self.version, self._epochs, self.port = version, iter(log), "USB"
         self.refused, self.muted, self.enabled, self.commands, self.set_ups = [], set(), set(), [], 0
+        self.keys = {f"CFG_SIGNAL_{name}_ENA": 1 for name in ("GPS", "GAL", "BDS", "QZSS", "GLO")}
+        self.keys |= {"CFG_UART1_BAUDRATE": 460_800, "CFG_UART2_BAUDRATE": 38_400, "CFG_UART2OUTPROT_UBX": 0}
+        self.systems = {0: 1, 1: 0, 2: 1, 3: 1, 5: 1, 6: 0}
+        self.saved_systems, self.resets = dict(self.systems), 0
 
     def tick(self):
         """Sends the next epoch's messages, and returns its time of week."""
@@ -114,21 +130,61 @@ class Ublox(Peer):
         while len(data) >= 8 and len(data) >= (size := 8 + int.from_bytes(data[4:6], "little")):
             frame, data = data[:size], data[size:]
             if frame[2:-2] == b"\x0a\x04\0\0":
-                self.send(self._version)
+                self._answer(self.version)
+            elif size == 8 or frame[2:4] == b"\x06\x8b":
+                self._tell(frame)
             else:
-                self._obey(UBXReader.parse(frame, msgmode=SETPOLL), frame)
+                self._obey(UBXReader.parse(frame, msgmode=SET), frame)
         return data
 
-    def _obey(self, command, frame):
-        text = str(command).replace("_", "-")
-        known = (command.identity == "CFG-VALSET") == (b"F9P" in self._version)
-        accepted = known and not any(part in text for part in self.refused)
-        if accepted:
-            self.enabled |= set(re.findall("RXM-RAWX|RXM-SFRBX|NAV-PVT", text))
-        self.commands.append(command)
+    def _answer(self, data):
+        if self.port != "UART2" or self.keys["CFG_UART2OUTPROT_UBX"]:
+            self.send(data)
+
+    def _acknowledge(self, frame, accepted):
         answer = UBXMessage("ACK", "ACK-ACK" if accepted else "ACK-NAK", GET, clsID=frame[2], msgID=frame[3])
-        self.send(answer.serialize())
-        self.set_ups += "CFG-SIGNAL" in text or "CFG-GNSS" in text  # the last command
+        self._answer(answer.serialize())
+
+    def _tell(self, frame):
+        name = {0x00: "CFG-PRT", 0x39: "CFG-ITFM", 0x3E: "CFG-GNSS", 0x8B: "CFG-VALGET"}[frame[3]]
+        asked = [key for key in self.keys if struct.pack("<I", UBX_CONFIG_DATABASE[key][0]) in frame]
+        if name == "CFG-PRT":
+            number = ["I2C", "UART1", "UART2", "USB"].index(self.port)
+            fields = {"portID": number, "charLen": 3, "parity": 4, "baudRate": self.baud_rate or 0, "outUBX": 1}
+        elif name == "CFG-GNSS":
+            fields = {"numConfigBlocks": len(self.systems)}
+            for block, (gnss_id, is_on) in enumerate(self.systems.items(), 1):
+                fields |= {f"gnssId_{block:02d}": gnss_id, f"enable_{block:02d}": is_on}
+        elif name == "CFG-VALGET":
+            values = UBXMessage.config_set(1, 0, [(key, self.keys[key]) for key in asked]).payload[4:]
+            fields = {"payload": b"\x01\0\0\0" + values}
+        else:
+            fields = {"bbThreshold": 3, "cwThreshold": 15}
+        if name not in self.refused:
+            self._answer(UBXMessage("CFG", name, GET, **fields).serialize())
+        self._acknowledge(frame, name not in self.refused)
+        self.set_ups += name == "CFG-GNSS" or "CFG_SIGNAL_GPS_ENA" in asked
+
+    def _obey(self, command, frame):
+        text, fields = str(command).replace("_", "-"), vars(command)
+        known = (command.identity == "CFG-VALSET") == (b"F9P" in self.version)
+        accepted = known and not any(part in text for part in self.refused)
+        self.commands.append(command)
+        if command.identity == "CFG-RST":
+            self.resets, self.systems, self.baud_rate = self.resets + 1, self.saved_systems, self.baud_rate and 9600
+            self.enabled.clear()
+            return
+        if accepted:
+            here = "" if command.identity == "CFG-MSG" else f"(?=-{self.port})"
+            self.enabled |= set(re.findall(f"(?:RXM-RAWX|RXM-SFRBX|NAV-PVT){here}", text))
+            self.keys |= {key: value for key, value in fields.items() if key.startswith("CFG_")}
+            if self.baud_rate:
+                self.baud_rate = fields.get("baudRate", fields.get(f"CFG_{self.port}_BAUDRATE", self.baud_rate))
+            blocks = (f"{block:02d}" for block in range(1, fields.get("numConfigBlocks", 0) + 1))
+            self.systems = self.systems | {fields[f"gnssId_{at}"]: fields[f"enable_{at}"] for at in blocks}
+            if command.identity == "CFG-CFG" and command.devBBR and command.saveMask[0] & 0x10:
+                self.saved_systems = self.systems
+        self._acknowledge(frame, accepted)
 
 
 class Novatel(Peer):
@@ -136,14 +192,19 @@ class Novatel(Peer):
 
     def __init__(self):
         super().__init__()
-        self.refused, self.commands = [], []
+        self.refused, self.commands, self.logs = [], [], set()
 
     def hear(self, data):
         *lines, rest = data.split(b"\r\n")
-        for line in map(bytes.decode, lines):
-            accepted = re.fullmatch(r"LOG \w+ (ONTIME [\d.]+|ONCHANGED|ONNEW)", line)
-            accepted = accepted and line.split()[1] not in self.refused
+        for line in filter(None, map(bytes.decode, lines)):
+            verb, name, *words = line.split()
+            known = r"LOG \w+ (ONTIME (\d+|0\.(5|25|2|1|05))|ONCHANGED|ONNEW)|UNLOG \w+|SERIALCONFIG THISPORT \d+"
+            accepted = re.fullmatch(known, line) and not {verb, name} & set(self.refused)
             self.send(b"\r\n<OK\r\n[ICOM1]" if accepted else b"\r\n<ERROR:Invalid Message ID\r\n[ICOM1]")
+            if accepted and verb == "SERIALCONFIG":
+                self.baud_rate = int(words[0])
+            elif accepted:
+                (self.logs.add if verb == "LOG" else self.logs.discard)(name)
             self.commands.append(line)
         return rest
 
@@ -245,12 +306,16 @@ def f9p(f9p_log):
     receiver.unplug()
 
 
+def m8_version(protocol):
+    fields = [(b"EXT CORE 3.01 (111141)", 30), (b"00080000", 10), (b"FWVER=TIM 1.10", 30), (b"PROTVER=" + protocol, 30)]
+    return UBXMessage("MON", "MON-VER", GET, payload=b"".join(t.ljust(size, b"\0") for t, size in fields)).serialize()
+
+
 @pytest.fixture
-def m8t(data):
-    """Its log has no MON-VER, so that is built."""
-    fields = [(b"EXT CORE 3.01 (111141)", 30), (b"00080000", 10), (b"FWVER=TIM 1.10", 30), (b"PROTVER=22.00", 30)]
-    version = UBXMessage("MON", "MON-VER", GET, payload=b"".join(text.ljust(size, b"\0") for text, size in fields))
-    yield (receiver := Ublox(ubx_log(data / "formats/ubx/codydroster_base.ubx"), version.serialize()))
+def m8t(data, request):
+    """Its log has no MON-VER, so that is built. A test may give the protocol's version."""
+    version = m8_version(getattr(request, "param", b"22.00"))
+    yield (receiver := Ublox(ubx_log(data / "formats/ubx/codydroster_base.ubx"), version))
     receiver.unplug()
 
 

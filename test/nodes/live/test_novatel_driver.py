@@ -24,6 +24,7 @@ def imu_at_rest(first, samples, every=1):
 def test_a_span_system_over_tcp(bench, novatel, data, tmp_path):
     shown = (topics.OBSERVATIONS, topics.EPHEMERIDES, topics.RECEIVER_FIX, topics.TRUTH, topics.IMU, topics.DIAGNOSTICS)
     epochs, ephemerides, fixes, poses, samples, reports = map(bench.listen, shown)
+    alarms = bench.listen(topics.RECEIVER_ALARMS)
     novatel.refused = ["GALINAVEPHEMERISB"]
     settings = {"span": True, "rate_hz": 0.02, "stamp_clock": "gnss", "cache_folder": tmp_path}
     bench.start("novatel_driver", source=novatel.listen().source, range_log="RANGECMP", **settings)
@@ -32,7 +33,7 @@ def test_a_span_system_over_tcp(bench, novatel, data, tmp_path):
         return bench.wait_for(reports, lambda report: text in report.status[0].message, meanwhile)
 
     bench.wait(lambda: "LOG RAWIMUSXB ONNEW" in novatel.commands)
-    assert novatel.commands[0] == "LOG RANGECMPB ONTIME 50"
+    assert "LOG RANGECMPB ONTIME 50" in novatel.commands
     hears("waiting for raw measurements")
 
     positions = (data / "formats/novatel/bestpos.gps").read_bytes()
@@ -44,6 +45,12 @@ def test_a_span_system_over_tcp(bench, novatel, data, tmp_path):
     assert pytest.approx((fixes[0].latitude, fixes[0].longitude, fixes[0].altitude), abs=1e-5) in expected
     assert poses[0].altitude == pytest.approx(fixes[0].altitude, abs=3)
 
+    text = b"BESTPOSA,COM1,0,50.0,FINESTEERING,2300,1000.000,02000000,5103,16248;SOL_COMPUTED,WAAS,51.0,-114.0,1000.0,"
+    text += b'-17.0,WGS84,0.5,0.5,1.0,"131",4.0,0.0,12,12'
+    novatel.send(b"#%s*%08x\r\n" % (text, novatel_edie.calculate_crc(text)))
+    status = bench.wait_for(fixes, lambda fix: abs(fix.latitude - 51) < 1e-6).status
+    assert status.status == status.STATUS_SBAS_FIX
+
     log = (data / "formats/novatel/20230819-061342qlnav.nov").read_bytes()
     last = [record for record in NovatelDecoder().feed(log) if isinstance(record, ObservationEpoch)][-1]
     novatel.send(log)
@@ -52,6 +59,7 @@ def test_a_span_system_over_tcp(bench, novatel, data, tmp_path):
     assert nanoseconds_of(message.header.stamp) == last.time.unix_ns()
     bench.wait(lambda: ephemerides and ephemerides[-1].revision == message.ephemerides_revision)
     assert {each.satellite[0] for each in [*ephemerides[-1].kepler, *ephemerides[-1].glonass]} >= set("GREC")
+    assert bench.wait(lambda: alarms)[0].spoofing == "none"
     hears("refused Galileo ephemerides (GALINAVEPHEMERIS): Invalid Message ID")
 
     novatel.send(imu_at_rest(0, 200))

@@ -6,6 +6,8 @@ import math
 import shutil
 import ssl
 import subprocess
+import time
+from email.utils import formatdate
 from itertools import pairwise
 from types import SimpleNamespace
 
@@ -18,7 +20,7 @@ from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.links import link as link_module
 from gnss_integrity_nodes.links.base_stream import BaseStream
-from gnss_integrity_nodes.links.link import Link
+from gnss_integrity_nodes.links.link import Backoff, Link, LoginError
 from gnss_integrity_nodes.links.ntrip import DEFAULT_PORTS, Caster, RoverPlace, read_password
 from gnss_integrity_nodes.links.ports import parse_address
 from gnss_integrity_nodes.links.settings import PASSWORD_VARIABLE, CorrectionsSettings
@@ -36,11 +38,21 @@ def connect(running, monkeypatch, caplog):
     def start(caster, source=None, password=None, stall_timeout_s=60.0, rover=ROVER, **values):
         monkeypatch.setenv(PASSWORD_VARIABLE, password or caster.password)
         settings = CorrectionsSettings(source=source or caster.source, username=caster.username, **values)
-        client = Caster(parse_address(settings.source, DEFAULT_PORTS), settings, 60.0, lambda: rover)
+        client = Caster(parse_address(settings.source, DEFAULT_PORTS), settings, 60.0, lambda: base.rover)
         delivered = []
         stream = BaseStream("base", delivered.append, lambda: rover and rover.time)
-        link = running(Link("base", client.connect, stream, None, stall_timeout_s=stall_timeout_s, longest_retry_s=30))
-        return SimpleNamespace(epochs=delivered, state=lambda: link.condition(stream.condition()))
+        link = Link(
+            "base",
+            client.connect,
+            stream,
+            None,
+            stall_timeout_s=stall_timeout_s,
+            longest_retry_s=30,
+            awaited=client.awaited,
+        )
+        base = SimpleNamespace(epochs=delivered, state=lambda: link.condition(stream.condition()), rover=rover)
+        running(link)
+        return base
 
     return start
 
@@ -98,6 +110,46 @@ def test_a_real_casters_stream(name, header, data, new_caster, connect, until):
     base = connect(caster, rover=None)
     until(lambda: len(base.epochs) >= 32)
     assert "skipped damaged records" not in base.state().values
+
+
+def test_a_network_is_kept_waiting_with_the_cause_until_there_is_a_fix(new_caster, connect, until):
+    caster = new_caster()
+    caster.needs_gga, caster.answer = True, b"ICY 200 OK\r\nServer: a network\r\n\r\n"
+    base = connect(caster, stall_timeout_s=0.3, rover=None, ntrip_version=1)
+    until(lambda: "waiting for the rover's position (GGA); wait for a fix" in base.state().text)
+    time.sleep(0.6)
+    assert len(caster.requests) == 1
+    base.rover = ROVER._replace(time=None)
+    until(lambda: base.epochs)
+    assert NMEAReader.parse(caster.uploads.splitlines(keepends=True)[0]).lat == pytest.approx(ROVER.latitude_deg)
+
+
+@pytest.mark.parametrize("numbers", [("22.3", "114.18"), ("22.3", "114.18", "5")])
+def test_a_setting_gives_the_place_until_then(new_caster, connect, until, numbers):
+    caster = new_caster()
+    caster.needs_gga = True
+    base = connect(caster, rover=None, gga_position=numbers)
+    until(lambda: base.epochs)
+    gga = NMEAReader.parse(caster.uploads.splitlines(keepends=True)[0])
+    assert (gga.lat, gga.lon) == pytest.approx((22.3, 114.18))
+    with pytest.raises(InputError, match=r"gga_position .* is not on the Earth"):
+        connect(caster, gga_position=numbers[1::-1])
+
+
+@pytest.mark.parametrize(("status", "is_date"), [(401, False), (429, True), (503, False)])
+def test_retry_after_is_obeyed(new_caster, connect, until, status, is_date):
+    caster, when = new_caster(), formatdate(time.time() + 3000, usegmt=True) if is_date else "3000"
+    caster.answer, caster.stream = f"HTTP/1.1 {status} No\r\nretry-after: {when}\r\n\r\n".encode(), b""
+    base = connect(caster)
+    assert 2900 < until(lambda: base.state().values.get("next_attempt_in_s")) <= 3000
+
+
+def test_a_refused_login_is_tried_a_few_times_an_hour():
+    backoff = Backoff(30.0)
+    waits_s = [backoff.wait_s(LoginError(), 0.0) for _ in range(8)]
+    assert waits_s[2] > 60 and all(720 <= wait_s <= 900 for wait_s in waits_s[5:])
+    assert backoff.wait_s(ConnectionError(), 60.0) <= 0.5
+    assert backoff.wait_s(LoginError(), 0.0) <= 10
 
 
 def test_the_rovers_place_can_be_kept_from_the_caster(new_caster, connect, until, times):

@@ -45,7 +45,7 @@ class NovatelDecoder(Decoder):
         if log.is_second_antenna:
             return self._unsupported("logs of the second antenna")
         if log.name in RANGE_LOGS:
-            epochs = self._epoch(log)
+            epochs, self.is_on_uart = self._epoch(log), log.is_on_uart
             return (status.alarms(log.status), *epochs) if epochs and log.status is not None else epochs
         if log.name in IMU_LOGS:
             return self._imu.samples(log)

@@ -86,6 +86,8 @@ class ImuDecoder:
             self._pass_over(f"IMU samples of type {self._type}, whose scale factors are not known")
         elif values.get("info", 0) & 1:
             self._pass_over("IMU samples that the receiver marks as faulty")
+        elif values.get("info", 0) & 2:
+            self._pass_over("IMU samples that are encrypted")
         elif time.week == 0 or not log.clock_is_set:
             self._pass_over("IMU samples without a time")
         elif self._last_time is not None and abs(time - self._last_time) < 1e-5:

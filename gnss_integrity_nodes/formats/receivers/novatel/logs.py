@@ -19,10 +19,11 @@ LOG_IDS = {
 }  # fmt: skip
 _LOG_NAMES = {number: name for name, number in LOG_IDS.items()}
 
-_LONG_HEADER = struct.Struct("<3xBHBxH3xBHII")
+_LONG_HEADER = struct.Struct("<3xBHBBH3xBHII")
 _SHORT_HEADER = struct.Struct("<4xHHI")
 _LONG_SYNC, _SHORT_SYNC = b"\xaa\x44\x12", b"\xaa\x44\x13"
 _LIMIT_BYTES = 32_768
+_UARTS = range(0x20, 0x80)  # COM1 to COM3; the header's byte does not tell the later ones from USB
 # In these states the receiver has not yet taken its time from a satellite.
 _UNSET_CLOCK = {20: b"UNKNOWN", 60: b"APPROXIMATE"}
 
@@ -37,6 +38,7 @@ class Log(NamedTuple):
     is_response: bool = False
     is_second_antenna: bool = False
     status: int | None = None  # the receiver's status word, which a short header lacks
+    is_on_uart: bool = False
 
     def time(self) -> GpsTime | None:
         return checked_time(self.week, self.tow_s) if self.clock_is_set and self.week else None
@@ -73,10 +75,12 @@ REPLY_FRAMING = Framing(b"<", rb"OK\r\n|ERROR:", _reply_size, bytes.isascii, 256
 def read_log(frame: bytes) -> Log:
     # Only the lowest bit of the source names the antenna: older receivers set others in every log.
     if frame.startswith(_LONG_SYNC):
-        size, number, kind, _, clock, week, tow_ms, status = _LONG_HEADER.unpack_from(frame)
+        size, number, kind, port, _, clock, week, tow_ms, status = _LONG_HEADER.unpack_from(frame)
         name, body = _LOG_NAMES.get(number, ""), frame[size:-4]
         clock_is_set = clock not in _UNSET_CLOCK
-        return Log(name, week, tow_ms / 1000, body, True, clock_is_set, kind >= 0x80, bool(kind & 1), status)
+        return Log(
+            name, week, tow_ms / 1000, body, True, clock_is_set, kind >= 0x80, bool(kind & 1), status, port in _UARTS
+        )
     if frame.startswith(_SHORT_SYNC):
         number, week, tow_ms = _SHORT_HEADER.unpack_from(frame)
         return Log(_LOG_NAMES.get(number, ""), week, tow_ms / 1000, frame[_SHORT_HEADER.size : -4], True)
@@ -87,7 +91,18 @@ def read_log(frame: bytes) -> Log:
         return Log(name[:-1], int(fields[1]), float(fields[2]), body, False)
     clock_is_set = fields[4] not in _UNSET_CLOCK.values()
     week, tow_s, status = int(fields[5]), float(fields[6]), int(fields[7], 16)
-    return Log(name[:-1], week, tow_s, body, False, clock_is_set, name[-1] == "R", source == "1", status)
+    return Log(
+        name[:-1],
+        week,
+        tow_s,
+        body,
+        False,
+        clock_is_set,
+        name[-1] == "R",
+        source == "1",
+        status,
+        fields[1].startswith(b"COM"),
+    )
 
 
 def as_binary(log: Log, body: bytes) -> bytes:

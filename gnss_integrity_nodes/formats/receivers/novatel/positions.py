@@ -5,7 +5,7 @@ from typing import Any
 
 from gnss_integrity_nodes.formats.receivers.novatel.logs import Layout, Log
 from gnss_integrity_nodes.formats.receivers.tracking import checked_time
-from gnss_integrity_nodes.gnss.receiver import UNKNOWN_VECTOR, FixMode, InsStatus, ReceiverFix, ReferencePose
+from gnss_integrity_nodes.gnss.receiver import UNKNOWN_VECTOR, FixMode, InsStatus, ReceiverFix, ReferencePose, SbasFix
 
 POSE_LOGS = ("INSPVA", "INSPVAS", "INSPVAX")
 
@@ -22,6 +22,7 @@ _POSITION_TYPES: dict[FixMode, dict[str, int]] = {
     "rtk_fixed": {"L1_INT": 48, "WIDE_INT": 49, "NARROW_INT": 50, "RTK_DIRECT_INS": 51, "INS_RTKFIXED": 56},
 }  # fmt: skip
 _MODES = {number: mode for mode, types in _POSITION_TYPES.items() for number in types.values()}
+_SBAS_TYPES = [_POSITION_TYPES["differential"][name] for name in ("WAAS", "INS_SBAS")]
 _INS_NAMES = {"INS_HIGH_VARIANCE": 2, "INS_SOLUTION_GOOD": 3, "INS_SOLUTION_FREE": 6, "INS_ALIGNMENT_COMPLETE": 7}
 _INS_STATUS: dict[int, InsStatus] = {2: "high_variance", 3: "good", 6: "free", 7: "aligned"}
 
@@ -49,7 +50,8 @@ def fix(log: Log) -> ReceiverFix:
     if values["status"] != 0 or mode == "none":
         return ReceiverFix(log.time())
     sigma_enu_m = values["east_sigma"], values["north_sigma"], values["up_sigma"]
-    return ReceiverFix(log.time(), mode, *_place(values), sigma_enu_m, satellites=values["satellites"])
+    kind = SbasFix if values["type"] in _SBAS_TYPES else ReceiverFix
+    return kind(log.time(), mode, *_place(values), sigma_enu_m, satellites=values["satellites"])
 
 
 def pose(log: Log) -> ReferencePose | None:

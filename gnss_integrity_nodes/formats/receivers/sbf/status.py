@@ -3,12 +3,20 @@
 import math
 
 from gnss_integrity_nodes.formats.receivers.sbf.blocks import BODY_AT, Fields
-from gnss_integrity_nodes.gnss.receiver import FixMode, JammingState, ReceiverAlarms, ReceiverFix, SpoofingState
+from gnss_integrity_nodes.gnss.receiver import (
+    FixMode,
+    JammingState,
+    ReceiverAlarms,
+    ReceiverFix,
+    SbasFix,
+    SpoofingState,
+)
 from gnss_integrity_nodes.gnss.time import GpsTime
 
 _PVT = Fields("mode:B error:B latitude:d longitude:d height:d _:4x north:f east:f up:f _:18x satellites:B")
 _ACCURACIES = Fields("_:76x horizontal:H vertical:H")  # from revision 2; twice the RMS, in centimetres
 # 3 is a base's set position, and 10 precise point positioning.
+_SBAS_AIDED = 6
 _MODES: dict[int, FixMode] = {
     1: "single", 2: "differential", 3: "single", 4: "rtk_fixed", 5: "rtk_float", 6: "differential",
     7: "rtk_fixed", 8: "rtk_float", 10: "single",
@@ -31,7 +39,8 @@ def fix(block: bytes, time: GpsTime | None) -> ReceiverFix:
     claimed = _ACCURACIES.read(block).values() if block[5] >> 5 >= 2 else (0xFFFF, 0xFFFF)
     horizontal_m, vertical_m = (math.nan if value == 0xFFFF else value / 200 for value in claimed)
     sigma_m = horizontal_m / math.sqrt(2), horizontal_m / math.sqrt(2), vertical_m
-    return ReceiverFix(time, mode, *place, sigma_m, (values["east"], values["north"], values["up"]), satellites)
+    kind = SbasFix if values["mode"] & 15 == _SBAS_AIDED else ReceiverFix
+    return kind(time, mode, *place, sigma_m, (values["east"], values["north"], values["up"]), satellites)
 
 
 def alarms(block: bytes, *, has_lost_fix: bool) -> ReceiverAlarms:

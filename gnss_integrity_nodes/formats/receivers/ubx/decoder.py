@@ -14,7 +14,7 @@ from gnss_integrity_nodes.formats.receivers.decoder import Decoder, Record
 from gnss_integrity_nodes.formats.receivers.tracking import checked_time
 from gnss_integrity_nodes.formats.receivers.ubx.alarms import ALARM_MESSAGES, AlarmDecoder
 from gnss_integrity_nodes.formats.receivers.ubx.raw import MEASUREMENT, RawDecoder
-from gnss_integrity_nodes.gnss.receiver import FixMode, ReceiverFix
+from gnss_integrity_nodes.gnss.receiver import FixMode, ReceiverFix, SbasFix
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.problems import Skipped
 
@@ -22,10 +22,11 @@ LEGACY_RAW = "legacy RXM-RAW and RXM-SFRB messages (u-blox 7 and older are not s
 
 _RXM_RAWX, _RXM_SFRBX, _NAV_PVT, _MON_VER = b"\x02\x15", b"\x02\x13", b"\x01\x07", b"\x0a\x04"
 _ACK, _NAK = b"\x05\x01", b"\x05\x00"
+_CFG, _CFG_PRT, _UARTS = 6, b"\x06\x00", (1, 2)
 _LEGACY = (b"\x02\x10", b"\x02\x11")
 _RAWX_HEAD = struct.Struct("<dHxB4x")
 _PVT = struct.Struct("<IHBBBBxB8xBBxBiii4xIIiii")
-_PVT_INVALID_POSITION_AT = 78
+_PVT_FLAGS3_AT = 78
 
 
 def _is_sound(frame: bytes) -> bool:
@@ -47,6 +48,7 @@ class UbxDecoder(Decoder):
         super().__init__(source, skipped)
         self._raw = RawDecoder(source, self.skipped)
         self._alarms = AlarmDecoder()
+        self._settings = b"", b""
 
     def _decode(self, frame: bytes) -> Sequence[Record]:
         if frame[0] != 0xB5:
@@ -70,7 +72,11 @@ class UbxDecoder(Decoder):
         if kind in ALARM_MESSAGES and payload:
             return (self._alarms.alarms(kind, payload),)
         if kind in (_ACK, _NAK):
-            return (Reply(kind == _ACK, payload[:2]),)
+            (subject, content), self._settings = self._settings, (b"", b"")
+            return (Reply(kind == _ACK, payload[:2], content=content if subject == payload[:2] else b""),)
+        if kind[0] == _CFG and payload:  # the answer to a poll, whose acknowledgement follows
+            self._settings = kind, payload
+            self.is_on_uart = payload[0] in _UARTS if kind == _CFG_PRT else self.is_on_uart
         if kind == _MON_VER and payload:
             return (_version(payload),)
         if kind in _LEGACY:
@@ -86,11 +92,13 @@ def _fix(payload: bytes) -> ReceiverFix:
         week = GpsTime.from_calendar(year, month, day, hour, minute).nearest(tow_ms / 1000).week
         time = checked_time(week, tow_ms / 1000)
     # Type 2 has an assumed height, and type 5 is a timing receiver's set position.
-    if not flags & 1 or fix_type not in (1, 3, 4, 5) or payload[_PVT_INVALID_POSITION_AT] & 1:
+    if not flags & 1 or fix_type not in (1, 3, 4, 5) or payload[_PVT_FLAGS3_AT] & 1:
         return ReceiverFix(time, satellites=satellites)
     modes: tuple[FixMode, ...] = ("differential" if flags & 2 else "single", "rtk_float", "rtk_fixed", "single")
     axis_sigma_m = horizontal_mm / 1000 / math.sqrt(2)
-    return ReceiverFix(
+    # Corrections from a base have an age, and SBAS's have none.
+    is_sbas = fix_type != 1 and modes[flags >> 6] == "differential" and not payload[_PVT_FLAGS3_AT] >> 1 & 15
+    return (SbasFix if is_sbas else ReceiverFix)(
         time,
         "dead_reckoning" if fix_type == 1 else modes[flags >> 6],
         math.radians(latitude * 1e-7),
