@@ -10,11 +10,12 @@ from gnss_integrity_nodes.formats.io.text import Rehearsal, open_binary, read_he
 from gnss_integrity_nodes.formats.receivers.decoder import Decoder
 from gnss_integrity_nodes.formats.receivers.logs import decoder_for
 from gnss_integrity_nodes.formats.receivers.rtcm.decoder import RtcmDecoder
+from gnss_integrity_nodes.formats.receivers.sbf.decoder import SbfDecoder
 from gnss_integrity_nodes.problems import InputError
 
-TARGET_MBPS = 2.0
+TARGET_MBPS, SBF_TARGET_MBPS = 2.0, 5.0
 CHUNK_BYTES = 4096  # as a serial port gives them
-RUNS = 3
+LEAST_RUNS, LEAST_BYTES = 3, 5_000_000  # a short log is run more often, as the best of a few moments is noise
 GPS_MSM7 = re.compile(rb"\xd3[\x00-\x03].\x43[\x50-\x5f]", re.DOTALL)  # shorter messages cost more for each byte
 
 
@@ -33,15 +34,17 @@ def main() -> int:
     for path in parser.parse_args().logs:
         protocol = decoder_for(read_head(path))
         if protocol is None:
-            raise InputError(f"{path}: the content is not UBX, NovAtel or RTCM 3")
+            raise InputError(f"{path}: the content is not UBX, NovAtel, SBF or RTCM 3")
         with open_binary(path) as stream:
             data = stream.read()
-        rate_mbps = len(data) / 1e6 / min(decoding_time_s(protocol, data) for _ in range(RUNS))
+        runs = max(LEAST_RUNS, LEAST_BYTES // len(data))
+        rate_mbps = len(data) / 1e6 / min(decoding_time_s(protocol, data) for _ in range(runs))
         print(f"{path.name:45} {protocol.__name__:15} {len(data) / 1e6:6.2f} MB {rate_mbps:6.2f} MB/s")
-        if (protocol is not RtcmDecoder or GPS_MSM7.search(data)) and rate_mbps < TARGET_MBPS:
-            too_slow.append(path.name)
+        target_mbps = SBF_TARGET_MBPS if protocol is SbfDecoder else TARGET_MBPS
+        if (protocol is not RtcmDecoder or GPS_MSM7.search(data)) and rate_mbps < target_mbps:
+            too_slow.append(f"{path.name} ({target_mbps:g} MB/s)")
     if too_slow:
-        print(f"Under {TARGET_MBPS} MB/s: {', '.join(too_slow)}")
+        print(f"Under their targets: {', '.join(too_slow)}")
     return int(bool(too_slow))
 
 

@@ -12,6 +12,11 @@
     rate_hz: 1.0
     span: false  # true to publish a SPAN system's IMU
 
+# It only listens; docs/receivers.md lists the blocks to enable.
+/**/septentrio_driver:
+  ros__parameters:
+    source: /dev/ttyACM0
+
 # No caster is contacted until source is set. The password is never a parameter.
 /**/corrections:
   ros__parameters:

@@ -12,6 +12,11 @@
     rate_hz: 1.0
     span: false  # true to publish a SPAN system's IMU
 
+# It only listens; docs/receivers.md lists the blocks to enable.
+/**/septentrio_driver:
+  ros__parameters:
+    source: /dev/ttyACM0
+
 /**/estimator:
   ros__parameters:
     imu_lever_arm_m: [0.0, 0.0, 0.0]  # with imu:=true, the antenna from the IMU: forward, left, up

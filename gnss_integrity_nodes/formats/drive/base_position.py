@@ -15,6 +15,7 @@ from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.formats.io.text import Rehearsal, head_lines, read_head
 from gnss_integrity_nodes.formats.receivers.logs import decoder_for, read_records
 from gnss_integrity_nodes.formats.receivers.rtcm.decoder import BaseDecoder, RtcmDecoder
+from gnss_integrity_nodes.formats.receivers.sbf.decoder import SbfDecoder
 from gnss_integrity_nodes.formats.rinex.header import file_kind
 from gnss_integrity_nodes.formats.rinex.sites import read_occupations
 from gnss_integrity_nodes.gnss.aiding import SURVEYED, BaseEpoch, Survey
@@ -113,8 +114,9 @@ def read_sites(files: Sequence[Path], near: GpsTime) -> Iterator[Site]:
     """In the order of time: RTCM's positions; else those of RINEX headers and events; else the receiver's own fix."""
     headers = [path for path in files if file_kind(head_lines(read_head(path))) == "O"]
     logs = [path for path in files if path not in headers and decoder_for(read_head(path))]
+    senders = [path for path in logs if decoder_for(read_head(path)) is not SbfDecoder]  # SBF holds RTCM that came in
     unknown: list[Site] = []
-    for of_files in [_announced(path, near) for path in logs], [_from_rinex(path) for path in headers]:
+    for of_files in [_announced(path, near) for path in senders], [_from_rinex(path) for path in headers]:
         sites, first = heapq.merge(*of_files, key=lambda site: site.after), len(unknown)
         for site in sites:
             if site.is_known:  # a station's first position also holds for the epochs with which the files begin

@@ -10,7 +10,8 @@ from gnss_integrity_nodes.formats.receivers.contents import PROTOCOLS, listed_me
 from gnss_integrity_nodes.formats.receivers.decoder import Decoder, Record
 from gnss_integrity_nodes.formats.receivers.novatel.decoder import NovatelDecoder
 from gnss_integrity_nodes.formats.receivers.rtcm.decoder import UNDATED, RtcmDecoder
-from gnss_integrity_nodes.formats.receivers.sbf.decoder import SCRAMBLED
+from gnss_integrity_nodes.formats.receivers.sbf.blocks import between_blocks
+from gnss_integrity_nodes.formats.receivers.sbf.decoder import SCRAMBLED, SbfDecoder
 from gnss_integrity_nodes.formats.receivers.ubx.decoder import LEGACY_RAW
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
@@ -29,6 +30,8 @@ class UnknownWeekError(InputError):
 def decoder_for(head: bytes) -> type[Decoder] | None:
     """Of several protocols on one port, the first that carries observations."""
     found: list[type[Decoder]] = [decoder for decoder in PROTOCOLS if decoder.recognises(head)]
+    if SbfDecoder in found and RtcmDecoder in found and not RtcmDecoder.recognises(between_blocks(head)):
+        found.remove(RtcmDecoder)  # SBF logs the corrections that came in, which are another station's
     if len(found) > 1:
         with_epochs = (decoder for decoder in found[:-1] if _has_epoch(decoder("", Rehearsal()).feed(head)))
         return next(with_epochs, found[-1])

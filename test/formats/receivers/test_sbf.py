@@ -11,10 +11,13 @@ import numpy as np
 import pytest
 
 from gnss_integrity_nodes import api
+from gnss_integrity_nodes.formats.drive.base_position import read_sites
 from gnss_integrity_nodes.formats.io.framing import Framer
 from gnss_integrity_nodes.formats.io.text import Rehearsal
+from gnss_integrity_nodes.formats.receivers.logs import decoder_for
 from gnss_integrity_nodes.formats.receivers.navigation_bits import lnav
 from gnss_integrity_nodes.formats.receivers.navigation_bits.assembler import Assembler
+from gnss_integrity_nodes.formats.receivers.rtcm.decoder import RtcmDecoder
 from gnss_integrity_nodes.formats.receivers.sbf.blocks import FRAMING, block_number
 from gnss_integrity_nodes.formats.receivers.sbf.decoder import SbfDecoder
 from gnss_integrity_nodes.formats.rinex.navigation import read_navigation
@@ -22,6 +25,7 @@ from gnss_integrity_nodes.gnss.ephemeris import Ephemeris
 from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.receiver import ReceiverAlarms, ReceiverFix
+from gnss_integrity_nodes.gnss.time import GpsTime
 
 LOG = "sbf/log_0000.sbf"
 MEAS_EPOCH, MEAS_EXTRA, PVT, RF_STATUS = 4027, 4000, 4007, 4092
@@ -179,3 +183,13 @@ def test_interference_and_spoofing_raise_alarms(blocks, flags, bands, expected):
     fix, status = blocks(PVT)[0], built(RF_STATUS, body)
     lost = replace(expected, jamming="critical") if expected.jamming == "warning" else expected
     assert decode([fix, status, edited(fix, 14, 0), status], ReceiverAlarms) == [expected, lost]
+
+
+def test_corrections_that_the_receiver_took_in_pass_neither_for_its_ranges_nor_for_its_place(blocks, content, tmp_path):
+    rtcm = Framer(RtcmDecoder.framings(), lambda *_: None).frames(content("rtcm3/20221213-010900.rtcm")[:20_000])
+    taken_in = b"".join(built(5919, b"\2\0" + frame) for _, frame in rtcm)  # DiffCorrIn, from a base in Japan
+    (path := tmp_path / "log").write_bytes(taken_in + blocks(PVT)[0])
+    assert decoder_for(path.read_bytes()) is SbfDecoder
+    (site,) = read_sites([path], GpsTime(2240, 0.0))
+    assert site.position_ecef_m == pytest.approx([4021428, 332892, 4923030], abs=5)
+    assert decoder_for(blocks(PVT)[0] + content("rtcm3/20221213-010900.rtcm")[:20_000]) is RtcmDecoder

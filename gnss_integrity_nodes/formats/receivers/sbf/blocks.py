@@ -4,9 +4,10 @@ import math
 import re
 import struct
 from binascii import crc_hqx
+from functools import lru_cache
 from typing import Any
 
-from gnss_integrity_nodes.formats.io.framing import Framing
+from gnss_integrity_nodes.formats.io.framing import Framer, Framing
 from gnss_integrity_nodes.formats.receivers.tracking import checked_time
 from gnss_integrity_nodes.gnss.time import GpsTime
 
@@ -17,6 +18,7 @@ BLOCK_NAMES = {
     5891: "GPSNav", 4095: "QZSNav", 4004: "GLONav", 4002: "GALNav", 4081: "BDSNav", 5893: "GPSIon", 4120: "BDSIon",
     4017: "GPSRawCA", 4066: "QZSRawL1CA", 4026: "GLORawCA", 4023: "GALRawINAV", 4047: "BDSRaw",
     4109: "Meas3Ranges", 4110: "Meas3CN0HiRes", 4111: "Meas3Doppler", 4006: "PVTCartesian", 5906: "PosCovGeodetic",
+    5919: "DiffCorrIn",
 }  # fmt: skip
 # By SVID: the system, the first and last SVID of a run, and the first one's number in RINEX.
 SATELLITES = {
@@ -45,14 +47,30 @@ def _is_sound(frame: bytes) -> bool:
 FRAMING = Framing(b"$", b"@...." + _MULTIPLE_OF_FOUR + b".", _size, _is_sound, 65_532)
 
 
+def between_blocks(data: bytes) -> bytes:
+    """What else came from the receiver's port."""
+    parts, done = [], 0
+    for offset, block in Framer([FRAMING], lambda offset, cause: None).frames(data, last=True):
+        parts.append(data[done:offset])
+        done = offset + len(block)
+    return b"".join((*parts, data[done:].partition(b"$@")[0]))  # the last block may be cut short
+
+
 def block_number(block: bytes) -> int:
     return block[4] + 256 * (block[5] & 31)  # the three bits above it are the revision
+
+
+@lru_cache(maxsize=16)  # dozens of blocks share a stamp
+def _time(week: int, tow_ms: int) -> GpsTime:
+    return checked_time(week, tow_ms / 1000)
 
 
 def time_of(block: bytes) -> GpsTime | None:
     """None until the receiver knows it."""
     tow_ms, week = _STAMP.unpack_from(block)
-    return None if tow_ms == 0xFFFFFFFF or week == 0xFFFF else checked_time(week, tow_ms / 1000)
+    if tow_ms == 0xFFFFFFFF or week == 0xFFFF:
+        return None
+    return _time(week, tow_ms)
 
 
 def satellite_of(block: bytes, systems: str) -> str:
@@ -73,6 +91,6 @@ class Fields:
 
     def read(self, block: bytes) -> dict[str, Any]:
         values = self._struct.unpack_from(block, BODY_AT)
-        return {
-            name: math.nan if value == _DO_NOT_USE else value for name, value in zip(self._names, values, strict=True)
-        }
+        if _DO_NOT_USE in values:
+            values = tuple(math.nan if value == _DO_NOT_USE else value for value in values)
+        return dict(zip(self._names, values, strict=True))

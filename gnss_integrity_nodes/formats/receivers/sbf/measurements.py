@@ -2,19 +2,18 @@
 
 import math
 import struct
-from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from gnss_integrity_nodes.arrays import Bools, Ints, unknown
 from gnss_integrity_nodes.formats.receivers import tracking
 from gnss_integrity_nodes.formats.receivers.sbf.blocks import BODY_AT, CHANNEL_OFFSET, SATELLITES
-from gnss_integrity_nodes.formats.receivers.tracking import SlipDetector, measured
+from gnss_integrity_nodes.formats.receivers.tracking import SignalTable, SlipDetector, SystemCodes, measured
 from gnss_integrity_nodes.gnss.constants import SPEED_OF_LIGHT_MPS
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
-from gnss_integrity_nodes.gnss.signals import carrier_frequency_hz
 from gnss_integrity_nodes.gnss.time import GpsTime
 
 _SIGNALS = {
@@ -24,7 +23,12 @@ _SIGNALS = {
     "C": {13: "1P", 14: "5P", 28: "2I", 29: "7I", 30: "6I", 34: "7D"},
     "J": {6: "1C", 7: "2L", 26: "5Q", 27: "6L", 32: "1L", 33: "1Z", 38: "1E", 39: "5P"},
 }
-_GLONASS_FDMA, _GPS_P_CODE = range(8, 12), (1, 2)
+_TABLE = SignalTable({code: SystemCodes(system, 1, _SIGNALS[system]) for code, system in enumerate(_SIGNALS, 1)})
+_SYSTEM_CODES, _NUMBERS = np.array(  # by SVID
+    [([" ", *_SIGNALS].index(name[0]), int(name[1:])) for name in (SATELLITES.get(svid, " 0") for svid in range(256))]
+).T
+_GLONASS_FDMA, _GPS_P_CODE = (8, 11), (1, 2)
+_SIGNAL_NUMBERS = 64
 _EXTENDED = 31  # the signal's number is then in the upper bits of another byte, less 32
 _E6B_USED, _SCRAMBLED = 0x40, 0x80
 _HALF_CYCLE = 4
@@ -32,25 +36,21 @@ _NO_DOPPLER, _NO_CARRIER, _NO_CODE_OFFSET, _NO_DOPPLER_OFFSET = -(2**31), -128 <
 _LONGEST_LOCK_S = 254  # of a secondary signal; held for all, as a signal may change its role
 
 _HEAD = struct.Struct("<4B2x")
-_MASTER = struct.Struct("<4BIiHbBHBB")
-_SECONDARY = struct.Struct("<3BbbB3H")
+_MASTER = np.dtype([
+    ("channel", "u1"), ("kind", "u1"), ("svid", "u1"), ("code_high", "u1"), ("code_low", "<u4"), ("doppler", "<i4"),
+    ("carrier_low", "<u2"), ("carrier_high", "i1"), ("cn0", "u1"), ("lock_s", "<u2"), ("info", "u1"), ("others", "u1"),
+])  # fmt: skip
+_SECONDARY = np.dtype([
+    ("kind", "u1"), ("lock_s", "u1"), ("cn0", "u1"), ("highs", "i1"), ("carrier_high", "i1"), ("info", "u1"),
+    ("code_low", "<u2"), ("carrier_low", "<u2"), ("doppler_low", "<u2"),
+])  # fmt: skip
+_SHARED = ("kind", "info", "cn0", "lock_s", "carrier_high", "carrier_low")
 _EXTRA_HEAD = struct.Struct("<BBf")
-_EXTRA = struct.Struct("<BB4xHH")
-_EXTRA_COUNTER_AT, _EXTRA_MISC_AT = 12, 15
-
-
-class _Signal(NamedTuple):
-    channel: int
-    number: int
-    satellite: str
-    name: str  # empty for one that is not used
-    frequency_hz: float
-    code_m: float
-    carrier_offset: int  # from the code, in thousandths of a cycle
-    doppler_hz: float
-    cn0: int
-    lock_s: float
-    info: int
+_EXTRA = np.dtype([
+    ("channel", "u1"), ("kind", "u1"), ("corrections", "<i4"), ("variances", "<u2", 2), ("lock_s", "<u2"),
+    ("losses", "u1"), ("reserved", "<u2"), ("info", "u1"),
+])  # fmt: skip
+_FIRST_EXTRA_BYTES = 12  # later revisions have the counter of losses
 
 
 def is_scrambled(block: bytes) -> bool:
@@ -62,127 +62,121 @@ class MeasurementDecoder:
 
     def __init__(self) -> None:
         self._slips = SlipDetector()
-        self._rows: dict[tuple[int, int], int] = {}  # of the last epoch, by channel and signal number
-        self._losses: dict[tuple[str, str], int] = {}  # the receiver's count of each carrier's interruptions
+        # Of the last epoch's rows, the channel and the SVID, each with the signal's number.
+        self._channels = self._carriers = np.zeros(0, int)
+        self._losses = np.full(256 * _SIGNAL_NUMBERS, -1)  # the receiver's count of each carrier's interruptions
 
     def epoch(self, block: bytes, time: GpsTime) -> tuple[ObservationEpoch, int]:
-        """Of the main antenna, with the count of the signals that are left out."""
-        heard = list(_signals(block))
-        signals = [signal for signal in heard if signal.name]
-        self._rows = {signal[:2]: row for row, signal in enumerate(signals)}
-        if not signals:
-            return ObservationEpoch.of(time), len(heard)
-        _, number, satellite, name, frequency_hz, code_m, offset, doppler_hz, cn0, lock_s, info = map(
-            np.array, zip(*signals, strict=True)
+        """Of the main antenna, with the count of the signals that are left out.
+
+        Each satellite has a master signal, and gives its others as offsets from that.
+        """
+        starts, parents = _sub_blocks(block)
+        master, own = _gathered(block, starts[parents], _MASTER), _gathered(block, starts, _SECONDARY)
+        is_master = parents == np.arange(len(starts))
+        kind, info, cn0, lock, carrier_high, carrier_low = np.where(
+            is_master, np.array([master[name] for name in _SHARED], int), np.array([own[name] for name in _SHARED])
         )
-        code_m = measured(code_m, tracking.is_pseudorange(code_m))
-        has_carrier = (offset != _NO_CARRIER) & np.isfinite(lock_s)
-        carrier_cycles = measured(code_m * frequency_hz / SPEED_OF_LIGHT_MPS + offset / 1000, has_carrier)
+        number, svid = _signal_numbers(kind, info), master["svid"].astype(int)
+        slot = (info[parents] >> 3) - CHANNEL_OFFSET - tracking.GLONASS_CHANNELS.start
+        has_slot = _within(number[parents], _GLONASS_FDMA) & (slot >= 0)
+        satellite, signal, frequency_hz, known = _TABLE.look_up(
+            _SYSTEM_CODES[svid], _NUMBERS[svid], number, np.where(has_slot, slot, len(tracking.GLONASS_CHANNELS))
+        )
+        if _HEAD.unpack_from(block, BODY_AT)[3] & _E6B_USED:
+            signal[signal == "6C"] = "6B"
+
+        highs = own["highs"].astype(int)
+        code_offset = np.where(is_master, 0, ((highs & 7 ^ 4) - 4) << 16 | own["code_low"])
+        code_m = (((master["code_high"].astype(np.int64) & 15) << 32 | master["code_low"]) + code_offset) / 1000
+        code_m = measured(code_m, (code_offset != _NO_CODE_OFFSET) & tracking.is_pseudorange(code_m))
+        doppler_offset = np.where(is_master, 0, highs >> 3 << 16 | own["doppler_low"])
+        doppler_hz = master["doppler"] * np.where(is_master, 1.0, frequency_hz / frequency_hz[parents]) + doppler_offset
+        has_doppler = (master["doppler"] != _NO_DOPPLER) & (doppler_offset != _NO_DOPPLER_OFFSET)
+        has_lock, carrier_offset = lock != np.where(is_master, 0xFFFF, 0xFF), carrier_high << 16 | carrier_low
+        has_carrier = has_lock & (carrier_offset != _NO_CARRIER)
+        cycles = measured(code_m * frequency_hz / SPEED_OF_LIGHT_MPS + carrier_offset / 1000, has_carrier)
+
+        used = known & (kind >> 5 == 0)
+        satellite, signal, cycles, half_cycle = satellite[used], signal[used], cycles[used], info[used] & _HALF_CYCLE
+        lock_s = measured(lock, has_lock)[used]
         step_s = np.where(lock_s >= _LONGEST_LOCK_S, np.inf, 1.0)
-        slips = self._slips.slips(
-            time, satellite, name, carrier_cycles, np.minimum(lock_s, _LONGEST_LOCK_S), step_s, info & _HALF_CYCLE
-        )
-        is_p_code = (number == _GPS_P_CODE[0]) | (number == _GPS_P_CODE[1])
+        self._channels = (master["channel"].astype(int) * _SIGNAL_NUMBERS + number)[used]
+        self._carriers = (svid * _SIGNAL_NUMBERS + number)[used]
         epoch = ObservationEpoch.of(
             time,
             satellite,
-            name,
-            frequency_hz=frequency_hz,
-            pseudorange_m=code_m,
-            carrier_cycles=carrier_cycles,
-            doppler_hz=doppler_hz,
-            cn0_dbhz=measured(cn0 / 4 + np.where(is_p_code, 0, 10), cn0 != 255),
+            signal,
+            frequency_hz=frequency_hz[used],
+            pseudorange_m=code_m[used],
+            carrier_cycles=cycles,
+            doppler_hz=measured(doppler_hz / 1e4, has_doppler)[used],
+            cn0_dbhz=measured(cn0 / 4 + 10 * ~_within(number, _GPS_P_CODE), cn0 != 255)[used],
             lock_time_s=lock_s,
-            loss_of_lock=slips,
-            half_cycle_unresolved=has_carrier & (info & _HALF_CYCLE > 0),
+            loss_of_lock=self._slips.slips(
+                time, satellite, signal, cycles, np.minimum(lock_s, _LONGEST_LOCK_S), step_s, half_cycle
+            ),
+            half_cycle_unresolved=has_carrier[used] & (half_cycle > 0),
         )
-        return epoch, len(heard) - len(signals)
+        return epoch, len(used) - len(satellite)
 
     def with_extra(self, epoch: ObservationEpoch, block: bytes) -> ObservationEpoch:
         """For the last epoch, from the MeasExtra of its time."""
         count, length, doppler_factor = _EXTRA_HEAD.unpack_from(block, BODY_AT)
-        if length < _EXTRA.size:
-            raise ValueError("the sub-blocks of MeasExtra are too short")
-        first, keys = (
-            BODY_AT + _EXTRA_HEAD.size,
-            list(zip(epoch.satellite.tolist(), epoch.signal.tolist(), strict=True)),
-        )
-        count += max((len(block) - first) // length - count, 0) // 256 * 256  # one byte cannot count them all
-        variances, slips = [(0xFFFF, 0xFFFF)] * len(epoch), epoch.loss_of_lock.copy()
-        for at in range(first, first + count * length, length):
-            channel, kind, code_variance, carrier_variance = _EXTRA.unpack_from(block, at)
-            number = 32 + (block[at + _EXTRA_MISC_AT] >> 3) if kind == _EXTENDED else kind
-            if kind >> 5 or (row := self._rows.get((channel, number))) is None:
-                continue
-            variances[row] = code_variance, carrier_variance
-            if length > _EXTRA_COUNTER_AT:
-                losses = block[at + _EXTRA_COUNTER_AT]
-                if self._losses.get(keys[row], losses) != losses:
-                    slips[row] = True
-                self._losses[keys[row]] = losses
-        table = np.array(variances, float).reshape(-1, 2)
-        code_sigma_cm, carrier_sigma_millicycles = np.sqrt(measured(table, table != 0xFFFF)).T
+        first = BODY_AT + _EXTRA_HEAD.size
+        if length < _FIRST_EXTRA_BYTES or first + count * length > len(block):
+            raise ValueError(f"MeasExtra does not hold the {count} sub-blocks that it announces")
+        count += ((len(block) - first) // length - count) // 256 * 256  # one byte cannot count them all
+        extra = _gathered(block, first + length * np.arange(count), _EXTRA)
+        extra = extra[extra["kind"] >> 5 == 0]
+        row_of = np.full(256 * _SIGNAL_NUMBERS, -1, np.int16)
+        row_of[self._channels] = np.arange(len(epoch))
+        rows = row_of[extra["channel"].astype(int) * _SIGNAL_NUMBERS + _signal_numbers(extra["kind"], extra["info"])]
+        extra, rows = extra[rows >= 0], rows[rows >= 0]
+        sigmas, slips = unknown(2, len(epoch)), epoch.loss_of_lock.copy()
+        sigmas[:, rows] = np.sqrt(measured(extra["variances"], extra["variances"] != 0xFFFF)).T * [[1e-2], [1e-3]]
+        if length > _FIRST_EXTRA_BYTES:
+            before = self._losses[self._carriers[rows]]
+            slips[rows] |= (before >= 0) & (before != extra["losses"])
+            self._losses[self._carriers[rows]] = extra["losses"]
         doppler_scale = math.sqrt(doppler_factor) if 0 <= doppler_factor < math.inf else math.nan
         return replace(
             epoch,
             loss_of_lock=slips,
-            pseudorange_sigma_m=code_sigma_cm / 100,
-            carrier_sigma_cycles=carrier_sigma_millicycles / 1000,
-            doppler_sigma_hz=carrier_sigma_millicycles / 1000 * doppler_scale,
+            pseudorange_sigma_m=sigmas[0],
+            carrier_sigma_cycles=sigmas[1],
+            doppler_sigma_hz=sigmas[1] * doppler_scale,
         )
 
 
-@cache
-def _identity(svid: int, number: int, channel: int | None, flags: int) -> tuple[str, str, float]:
-    """Satellite, signal and frequency."""
-    satellite = SATELLITES.get(svid, " ")
-    name = _SIGNALS.get(satellite[0], {}).get(number, "")
-    frequency_hz = carrier_frequency_hz(satellite[0], name[:1], channel)
-    return satellite, "6B" if name == "6C" and flags else name, frequency_hz
-
-
-def _signals(block: bytes) -> Iterator[_Signal]:
-    """Each satellite has a master signal, and gives its others as offsets from that."""
-    count, master_bytes, secondary_bytes, flags = _HEAD.unpack_from(block, BODY_AT)
-    if count and (master_bytes < _MASTER.size or secondary_bytes < _SECONDARY.size):
+def _sub_blocks(block: bytes) -> tuple[Ints, Ints]:
+    """For each signal of MeasEpoch: where it starts, and the index of its satellite's master signal."""
+    count, master_bytes, secondary_bytes, _ = _HEAD.unpack_from(block, BODY_AT)
+    if count and (master_bytes < _MASTER.itemsize or secondary_bytes < _SECONDARY.itemsize):
         raise ValueError("the sub-blocks of MeasEpoch are too short")
-    at, flags = BODY_AT + _HEAD.size, flags & _E6B_USED
+    at = BODY_AT + _HEAD.size
+    starts: list[int] = []
+    parents: list[int] = []
     for _ in range(count):
-        channel, kind, svid, code_high, code_low, doppler, low, high, cn0, lock_s, info, others = _MASTER.unpack_from(
-            block, at
-        )
-        number = 32 + (info >> 3) if kind & 31 == _EXTENDED else kind & 31
-        slot = (info >> 3) - CHANNEL_OFFSET
-        glonass_channel = slot if number in _GLONASS_FDMA and slot in tracking.GLONASS_CHANNELS else None
-        satellite, name, master_hz = _identity(svid, number, glonass_channel, flags)
-        master_m = ((code_high & 15) << 32 | code_low) / 1000 or math.nan
-        master_doppler_hz = math.nan if doppler == _NO_DOPPLER else doppler / 1e4
-        lock_s = math.nan if lock_s == 0xFFFF else lock_s
-        name = "" if kind >> 5 else name
-        yield _Signal(
-            channel,
-            number,
-            satellite,
-            name,
-            master_hz,
-            master_m,
-            high << 16 | low,
-            master_doppler_hz,
-            cn0,
-            lock_s,
-            info,
-        )
-        at += master_bytes
-        for _ in range(others):
-            kind, lock_s, cn0, highs, high, info, code_low, low, doppler_low = _SECONDARY.unpack_from(block, at)
-            at += secondary_bytes
-            number = 32 + (info >> 3) if kind & 31 == _EXTENDED else kind & 31
-            _, name, frequency_hz = _identity(svid, number, glonass_channel, flags)
-            code, doppler = ((highs & 7 ^ 4) - 4) << 16 | code_low, highs >> 3 << 16 | doppler_low
-            code_m = math.nan if code == _NO_CODE_OFFSET else master_m + code / 1000
-            scaled_hz = math.nan if doppler == _NO_DOPPLER_OFFSET else master_doppler_hz * frequency_hz / master_hz
-            doppler_hz, lock_s = scaled_hz + doppler / 1e4, math.nan if lock_s == 0xFF else lock_s
-            name = "" if kind >> 5 else name
-            yield _Signal(
-                channel, number, satellite, name, frequency_hz, code_m, high << 16 | low, doppler_hz, cn0, lock_s, info
-            )
+        others = block[at + _MASTER.itemsize - 1]
+        end = at + master_bytes + others * secondary_bytes
+        parents += [len(starts)] * (1 + others)
+        starts += (at, *range(at + master_bytes, end, secondary_bytes))
+        at = end
+    if at > len(block):
+        raise ValueError(f"MeasEpoch does not hold the {count} satellites that it announces")
+    return np.array(starts, int), np.array(parents, int)
+
+
+def _gathered(block: bytes, starts: Ints, layout: np.dtype[Any]) -> NDArray[Any]:
+    """A record from each start. An early revision's last one may reach past the end."""
+    padded = block + bytes(layout.itemsize)
+    return np.ndarray(len(block), f"V{layout.itemsize}", padded, strides=1)[starts].view(layout)
+
+
+def _signal_numbers(kind: Ints, info: Ints) -> Ints:
+    return np.where(kind & 31 == _EXTENDED, 32 + (info >> 3), kind & 31)
+
+
+def _within(numbers: Ints, span: tuple[int, int]) -> Bools:
+    return (numbers >= span[0]) & (numbers <= span[1])

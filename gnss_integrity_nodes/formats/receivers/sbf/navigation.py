@@ -7,7 +7,6 @@ from typing import Any
 
 from gnss_integrity_nodes.formats.receivers.navigation_bits import beidou, galileo, glonass, lnav, records
 from gnss_integrity_nodes.formats.receivers.navigation_bits.assembler import Assembler
-from gnss_integrity_nodes.formats.receivers.navigation_bits.bits import low_bits
 from gnss_integrity_nodes.formats.receivers.sbf.blocks import BODY_AT, CHANNEL_OFFSET, SATELLITES, Fields, satellite_of
 from gnss_integrity_nodes.formats.receivers.tracking import checked_time
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
@@ -32,7 +31,7 @@ _GALILEO_MESSAGES = {2: "INAV", 16: "FNAV"}
 _GALILEO_HEALTH_AT = {"e1b": 0, "e5b": 4, "e5a": 8}
 
 RAW_BLOCKS = {"GPSRawCA": "G", "QZSRawL1CA": "J", "GLORawCA": "R", "GALRawINAV": "E", "BDSRaw": "C"}
-_RAW_WORDS = {"G": 10, "J": 10, "R": 3, "E": 8, "C": 10}
+_RAW_WORDS = {system: struct.Struct(f"<{count}I") for system, count in zip("GJREC", (10, 10, 3, 8, 10), strict=True)}
 _BITS_AT = BODY_AT + 6
 
 
@@ -99,25 +98,20 @@ def is_usable_page(block: bytes) -> bool:
 
 def raw_page(block: bytes, system: str, sent: GpsTime, assembler: Assembler) -> Sequence[NavigationRecord]:
     """The new records that the page completes. `sent` is the time of its last bit."""
-    satellite, words = satellite_of(block, system), struct.unpack_from(f"<{_RAW_WORDS[system]}I", block, _BITS_AT)
+    satellite, words = satellite_of(block, system), _RAW_WORDS[system].unpack_from(block, _BITS_AT)
     assembler.time, bits = sent, 0
     if system == "R":
         frame = int(sent.tow_s - sent.leap_seconds()) // 30
         channel = block[BODY_AT + 4] - CHANNEL_OFFSET
         return assembler.add(glonass.STRINGS, satellite, glonass.read_page([*words, frame]), channel)
-    if system in "GJ":
-        for word in words:
-            bits = bits << 24 | word >> 6 & 0xFFFFFF
-        return assembler.add(lnav.LNAV, satellite, lnav.page_without_parity(bits))
-    for word in words:
-        bits = bits << 32 | word
     if system == "E":  # the odd half follows the even one's 114 bits at once
-        halves = bits >> 142 << 142 | low_bits(bits >> 14, 128)
-        return assembler.add(galileo.INAV, satellite, galileo.read_page(_split(halves, 8, 32)))
-    message = beidou.D1 if records.beidou_message(satellite) == "D1" else beidou.D2
-    return assembler.add(message, satellite, message.read_page(_split(bits >> 20, 10, 30)))
-
-
-def _split(bits: int, count: int, width: int) -> list[int]:
-    mask = (1 << width) - 1
-    return [bits >> shift & mask for shift in range((count - 1) * width, -1, -width)]
+        odd = [(words[at - 1] << 18 | words[at] >> 14) & 0xFFFFFFFF for at in range(4, 8)]
+        return assembler.add(galileo.INAV, satellite, galileo.read_page([*words[:4], *odd]))
+    if system == "C":
+        bits = int.from_bytes(struct.pack(">10I", *words), "big")
+        message = beidou.D1 if records.beidou_message(satellite) == "D1" else beidou.D2
+        page = message.read_page([bits >> shift & 0x3FFFFFFF for shift in range(290, 0, -30)])
+        return assembler.add(message, satellite, page)
+    for word in words:
+        bits = bits << 24 | word >> 6 & 0xFFFFFF
+    return assembler.add(lnav.LNAV, satellite, lnav.page_without_parity(bits))
