@@ -12,7 +12,7 @@ from gnss_integrity_nodes.formats.drive.inputs import Sources
 from gnss_integrity_nodes.gnss.aiding import SURVEYED
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.nodes.runtime.parameter_file import load_solver_settings
-from gnss_integrity_nodes.problems import InputError, Skipped
+from gnss_integrity_nodes.problems import InputError, Skipped, WarningLog
 from gnss_integrity_nodes.settings.loading import load_settings, parse_assignments
 from gnss_integrity_nodes.simulation.faults import FAULTS, Injector
 from gnss_integrity_nodes.simulation.settings import SimulationSettings
@@ -141,6 +141,7 @@ def add_out_option(parser: argparse.ArgumentParser) -> None:
         "--out", type=Path, required=True, metavar="DIR", help="folder for the results"
     )
     add_overwrite_option(parser)
+    parser.set_defaults(warnings=WarningLog())  # for the results; `main` puts one here that listens
 
 
 def add_overwrite_option(parser: argparse.ArgumentParser) -> None:

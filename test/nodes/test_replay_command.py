@@ -85,5 +85,5 @@ def test_a_node_that_fails_gives_one_line_and_keeps_earlier_results(drive, tmp_p
     (tmp_path / "solution.csv").write_text("earlier")
     monkeypatch.setattr("gnss_integrity_nodes.nodes.harness.collector.asdict", lambda _: {"method": "none", "rate": -1})
     with pytest.raises(InputError, match=r"^method is 'none'; it must be one of"):
-        run(replay, tmp_path, *drive.inputs)
+        run(replay, tmp_path, *drive.inputs, "--overwrite")
     assert (tmp_path / "solution.csv").read_text() == "earlier"
