@@ -20,3 +20,7 @@
     horizontal_alert_limit_m: 50.0
     lever_arm_m: [0.86, 0.0, -0.31]
     publish_tf: true
+
+/**/pose_monitor:
+  ros__parameters:
+    lever_arm_m: [0.86, 0.0, -0.31]

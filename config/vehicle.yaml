@@ -17,19 +17,16 @@
   ros__parameters:
     source: /dev/ttyACM0
 
-/**/estimator:
-  ros__parameters:
-    imu_lever_arm_m: [0.0, 0.0, 0.0]  # with imu:=true, the antenna from the IMU: forward, left, up
-
 /**/integrity_monitor:
   ros__parameters:
     horizontal_alert_limit_m: 50.0
-    lever_arm_m: [0.0, 0.0, 0.0]  # the antenna from base_link: forward, left, up
     # map_origin: [22.3, 114.18, 5.0]  # set it to your map's; without it the first fix is the origin
+    # map_projector_info: /maps/town/map_projector_info.yaml  # in its place, for Autoware's maps
     publish_tf: false  # true only when nothing else is the parent of base_link
 
-# With imu:=true. Give each imu_ parameter the same value here and for the estimator.
-/**/imu_mechanization:
-  ros__parameters:
-    imu_lever_arm_m: [0.0, 0.0, 0.0]
-    lever_arm_m: [0.0, 0.0, 0.0]  # as the monitor's
+# The antenna's and the IMU's places come from /tf_static. Without a URDF, give them to all the nodes at once:
+# /**:
+#   ros__parameters:
+#     lever_arm_m: [0.0, 0.0, 0.0]  # the antenna from base_link: forward, left, up
+#     imu_lever_arm_m: [0.0, 0.0, 0.0]  # the antenna from the IMU
+#     imu_mounting_deg: [0.0, 0.0, 0.0]

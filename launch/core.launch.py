@@ -1,4 +1,4 @@
-"""Estimator, monitor and visualizer, for any source of observations. The IMU's node and RViz are optional."""
+"""Estimator, monitor and visualizer, for any source of observations. The other nodes and RViz are optional."""
 
 import os
 from functools import partial
@@ -33,12 +33,18 @@ def nodes(context: LaunchContext) -> list[Action]:
     }
     if IfCondition(given["imu"]).evaluate(context):
         own["imu_mechanization"] = {}
+    poses = [(f"pose_monitor/{kind}", given[kind]) for kind in ("pose", "odometry") if given[kind]]
+    if len(poses) > 1:
+        raise ValueError("pose:= and odometry:= are both given; the pose monitor takes one")
+    if poses:
+        own["pose_monitor"] = {}
     actions = [
         Node(
             package="gnss_integrity",
             executable=name,
             namespace=given["namespace"],
             parameters=[given["config"], clock | parameters],
+            remappings=poses,
             respawn=True,
             respawn_delay=1.0,
             on_exit=partial(stop_on_bad_settings, name),
@@ -64,6 +70,10 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument("imu", default_value="false", description="Use the IMU on imu/data_raw."),
             DeclareLaunchArgument("method", default_value="", description="The estimation method, over the file's."),
             DeclareLaunchArgument("namespace", default_value="", description="Of the nodes and their topics."),
+            DeclareLaunchArgument(
+                "odometry", default_value="", description="The stack's Odometry in the map, to bound."
+            ),
+            DeclareLaunchArgument("pose", default_value="", description="Or its PoseWithCovarianceStamped."),
             DeclareLaunchArgument("rviz", default_value="false", description="Start RViz."),
             DeclareLaunchArgument("use_sim_time", default_value="false", description="Follow /clock."),
             OpaqueFunction(function=nodes),

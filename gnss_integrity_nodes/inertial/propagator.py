@@ -94,6 +94,11 @@ class Propagator:
                 self._carried[0].withdraw(protection.status, protection.reason)
             self._catch_up()
 
+    def move_antenna(self, settings: InertialSettings) -> None:
+        """For a lever arm that has become known. It holds from the next epoch."""
+        self._settings, self._arm_m = settings, np.array(settings.imu_lever_arm_m)
+        self._drop("the IMU's lever arm has changed")
+
     def interrupt(self, reason: str) -> None:
         """No pose is to rest on the steps so far. The odom pose goes on later from where it stands."""
         self._history.clear()

@@ -14,9 +14,11 @@ from gnss_integrity_nodes.estimation.estimator import Estimator
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.formats.ros.messages import navigation_entries
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
+from gnss_integrity_nodes.gnss.receiver import ReceiverAlarms
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.nodes.inputs.aiding import AidingInbox
 from gnss_integrity_nodes.nodes.inputs.coasting import Coasting
+from gnss_integrity_nodes.nodes.inputs.geometry import imu_parameters, matrix_of
 from gnss_integrity_nodes.nodes.inputs.source import source_of
 from gnss_integrity_nodes.nodes.outputs.levels import JUST_AFTER_NS
 from gnss_integrity_nodes.nodes.outputs.map_frame import OriginKeeper
@@ -43,7 +45,8 @@ class EstimatorNode(Node):
 
     def __init__(self) -> None:
         super().__init__()
-        self._estimator = Estimator(self.settings(EstimatorSettings))
+        self._solving = self.settings(EstimatorSettings)
+        self._estimator = Estimator(self._solving)
         self._ephemerides = msg.Ephemerides()
         self._held: Any = None  # an epoch that has overtaken its ephemerides
         self._missing_revision = 0  # one that was waited for in vain
@@ -69,6 +72,7 @@ class EstimatorNode(Node):
         # DDS drops the oldest epoch of a full queue, so the node cannot fall behind.
         queue = replace(topics.OBSERVATIONS, depth=self.settings(QueueSettings).queue_epochs)
         self._epochs = self.subscribe(queue, self._on_observations)
+        self.subscribe(topics.IMU_PLACING, self._on_placing)
         self.create_service(Trigger, topics.RESET_SERVICE, self._on_reset)
 
     def health(self) -> Health:
@@ -77,6 +81,7 @@ class EstimatorNode(Node):
             | self._inbox.counts
             | {
                 "solve_time_ms": round(1e3 * self._solve_time_s, 1),
+                "imu_lever_arm_m": list(self._solving.imu_lever_arm_m),
                 "subscribers": self._estimates.get_subscription_count(),
             }
         )
@@ -107,6 +112,21 @@ class EstimatorNode(Node):
         self._estimator.reset()
         response.success, response.message = True, "the estimator starts again, and keeps its ephemerides"
         return response
+
+    def _on_placing(self, message: Any) -> None:
+        """The mechanization has found it in /tf_static, as it alone knows the IMU's frame."""
+        if (placing := matrix_of(message.pose.position, message.pose.orientation)) is None:
+            self._refuse("IMU placing", MessageError("it is no pose"))
+            return
+        found = {name: value for name, value in imu_parameters(placing).items() if not self.is_given(name)}
+        before, self._solving = self._solving, replace(self._solving, **found)
+        if self._solving != before:
+            self._start_anew()
+
+    def _start_anew(self) -> None:
+        self._estimator = Estimator(self._solving)
+        self._estimator.add_aiding(self._inbox.alarms)
+        self._add_navigation()
 
     def _on_ephemerides(self, message: Any) -> None:
         self._ephemerides = message
@@ -195,8 +215,8 @@ class EstimatorNode(Node):
             return True
         if source_of(message.ephemerides_revision) != source_of(previous.ephemerides_revision):
             if epoch_time < self._estimate.time:  # another recording, or the same one again
-                self._estimator = Estimator(self.settings(EstimatorSettings))
-                self._add_navigation()
+                self._inbox.alarms = ReceiverAlarms()
+                self._start_anew()
             return False
         dropped = message.sequence - previous.sequence - 1
         if dropped > 0:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
+from geometry_msgs.msg import PoseStamped
 from gnss_integrity import msg
 from rclpy.qos import ReliabilityPolicy
 from std_msgs.msg import Header
@@ -19,6 +20,7 @@ from gnss_integrity_nodes.inertial.settings import InertialSettings
 from gnss_integrity_nodes.inertial.stamps import StampMap
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.nodes.inputs.freshness import Freshness
+from gnss_integrity_nodes.nodes.inputs.geometry import Geometry, imu_parameters, placing_of
 from gnss_integrity_nodes.nodes.inputs.monitor_settings import NO_AGE_LIMIT, follow_monitor_settings
 from gnss_integrity_nodes.nodes.outputs.inertial_outputs import InertialOutputs
 from gnss_integrity_nodes.nodes.outputs.levels import LevelPublisher
@@ -64,6 +66,8 @@ class ImuMechanizationNode(Node):
         self._pose_due: GpsTime | None = None
         self._stale = "", -math.inf  # why the last epoch will be stale, and from when
         self._fault = self._antenna_frame = ""
+        self._imu_frame: str | None = None
+        self._geometry, self._placings = Geometry(self, self._own), self.publisher(topics.IMU_PLACING)
         # By the steady clock.
         self._fault_s = self._sample_s = self._graph_due_s = self._valid_until_s = -math.inf
         self._increments = self.publisher(topics.IMU_INCREMENTS)
@@ -77,6 +81,9 @@ class ImuMechanizationNode(Node):
         self.subscribe(topics.PROTECTION_LEVEL, self._on_level)
 
     def health(self) -> Health:
+        return self._geometry.noted(self._own_health())
+
+    def _own_health(self) -> Health:
         protection = self._levels.latest
         values = self._counts | {
             "dropped_samples": self._front_end.dropped_samples,
@@ -101,6 +108,7 @@ class ImuMechanizationNode(Node):
         if now_s >= self._graph_due_s:
             self._graph_due_s = now_s + _GRAPH_INTERVAL_S
             self._match_the_imu()
+            self._place_sensors()
             self._outputs.check_tf()
         if now_s >= self._levels.due_s:
             self._withdraw(self._why_no_pose())
@@ -118,6 +126,27 @@ class ImuMechanizationNode(Node):
 
     def _on_monitor_settings(self, limits: IntegritySettings, age: AgeSettings) -> None:
         self._limits, self._freshness.settings = limits, age
+
+    def _place_sensors(self) -> None:
+        """Takes from /tf_static what no parameter gives, once the messages have named their frames."""
+        antenna_m = self._geometry.lever_arm_m(self._antenna_frame) if self._antenna_frame else None
+        if antenna_m is not None:
+            self._outputs.lever_arm_m = antenna_m
+        wanted = [name for name in ("imu_mounting_deg", "imu_lever_arm_m") if not self.is_given(name)]
+        if self._imu_frame is None or not wanted:
+            return
+        if (imu := self._geometry.pose_of(self._imu_frame, " and ".join(wanted))) is None:
+            return
+        imu[:3, 3] = -np.array(self._inertial.imu_lever_arm_m) if antenna_m is None else imu[:3, 3] - antenna_m
+        before, found = self._inertial, imu_parameters(imu)
+        self._inertial = replace(before, **{name: found[name] for name in wanted})
+        if self._inertial.imu_mounting_deg != before.imu_mounting_deg:
+            self._front_end = ImuFrontEnd(self._inertial)
+            self._start_again("the IMU's mounting has changed")
+        if self._inertial != before:
+            self._propagator.move_antenna(self._inertial)
+            header = Header(frame_id=self._own.base_frame)
+            self._placings.publish(PoseStamped(header=header, pose=placing_of(self._inertial)))
 
     def _match_the_imu(self) -> None:
         """A reliable subscription hears nothing from a best-effort driver, and a best-effort one may lose samples."""
@@ -147,6 +176,9 @@ class ImuMechanizationNode(Node):
         stamp_ns = nanoseconds_of(message.header.stamp)
         force, rate = message.linear_acceleration, message.angular_velocity
         self._counts["samples"] += 1
+        if self._imu_frame is None:
+            self._imu_frame = message.header.frame_id
+            self._place_sensors()
         if stamp_ns < self._stamp_ns - LONGEST_BRIDGE_S * 1e9:
             self._counts["resets"] += 1
             self._estimates.clear()

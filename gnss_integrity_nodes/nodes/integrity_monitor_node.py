@@ -12,15 +12,13 @@ from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.integrity.monitor import JAMMING, Monitor
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.nodes.inputs.freshness import Freshness
-from gnss_integrity_nodes.nodes.outputs.levels import LevelPublisher, Watchdog
+from gnss_integrity_nodes.nodes.outputs.levels import LevelPublisher, Watchdog, health_of
 from gnss_integrity_nodes.nodes.outputs.stack import StackOutputs
 from gnss_integrity_nodes.nodes.runtime import topics
-from gnss_integrity_nodes.nodes.runtime.base import ERROR, OK, WARN, Health, Node, run_node
+from gnss_integrity_nodes.nodes.runtime.base import WARN, Health, Node, run_node
 from gnss_integrity_nodes.nodes.runtime.conversion import MessageError, from_message, to_message
 from gnss_integrity_nodes.nodes.runtime.settings import AgeSettings, StackSettings, WatchdogSettings
 from gnss_integrity_nodes.solution import Estimate, Protection, Status
-
-_LEVELS = {Status.AVAILABLE: OK, Status.UNAVAILABLE: WARN, Status.ALARM: ERROR, Status.NO_SOLUTION: ERROR}
 
 
 class IntegrityMonitorNode(Node):
@@ -38,26 +36,21 @@ class IntegrityMonitorNode(Node):
         shared = to_message(self.settings(IntegritySettings), msg.MonitorSettings())
         self.publisher(topics.MONITOR_SETTINGS).publish(to_message(self.settings(AgeSettings), shared))
         first = self._no_solution(GpsTime(0, math.nan), "no estimate yet")
-        self._levels = LevelPublisher(self, topics.PROTECTION_LEVEL, first)
+        self._levels = LevelPublisher(self, topics.PROTECTION_LEVEL, first, topics.STOP)
         self.subscribe(topics.ESTIMATE, self._on_estimate)
 
     def health(self) -> Health:
         protection, limits = self._levels.latest, self.settings(IntegritySettings)
         values = {
-            "horizontal_protection_level_m": round(protection.horizontal_m, 2),
-            "vertical_protection_level_m": round(protection.vertical_m, 2),
-            "along_track_protection_level_m": round(protection.along_track_m, 2),
-            "cross_track_protection_level_m": round(protection.cross_track_m, 2),
             "along_track_alert_limit_m": limits.along_track_alert_limit_m,
             "cross_track_alert_limit_m": limits.cross_track_alert_limit_m,
             "age_s": round(self._age_s, 2),
             "excluded": " ".join(protection.excluded),
         }
+        health = health_of(protection, values)
         if protection.status is Status.AVAILABLE and self._is_jammed:
-            return Health(WARN, "available, but the receiver reports jamming", values)
-        return Health(
-            _LEVELS[protection.status], ": ".join(filter(None, (protection.status, protection.reason))), values
-        )
+            health = replace(health, level=WARN, text="available, but the receiver reports jamming")
+        return self._stack.geometry.noted(health)
 
     def step(self) -> float:
         if time.monotonic() >= self._levels.due_s:

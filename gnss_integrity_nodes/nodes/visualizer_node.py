@@ -3,6 +3,7 @@
 import math
 import time
 from collections import deque
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from visualization_msgs.msg import MarkerArray
 from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.gnss.geodesy import near_the_ground
 from gnss_integrity_nodes.gnss.time import GpsTime
-from gnss_integrity_nodes.nodes.outputs.map_frame import MapFrame, position_of
+from gnss_integrity_nodes.nodes.outputs.map_frame import Map, follow_map, position_of
 from gnss_integrity_nodes.nodes.outputs.markers import epoch_markers
 from gnss_integrity_nodes.nodes.runtime import topics
 from gnss_integrity_nodes.nodes.runtime.base import OK, WARN, Health, Node, run_node
@@ -62,12 +63,12 @@ class VisualizerNode(Node):
         self._path = Trail(self.publisher(topics.PATH), points)
         self._true_path = Trail(self.publisher(topics.TRUE_PATH), points)
         self._markers = self.publisher(topics.MARKERS)
-        self._map: MapFrame | None = None
+        self._map: Map | None = None
         self._estimates: deque[Estimate] = deque(maxlen=topics.ESTIMATE.depth)
         self._level: Any = None  # one that waits for its estimate
         self._position_m: Floats = np.zeros(3)
         self._paths_due_s = -math.inf
-        self.subscribe(topics.MAP_ORIGIN, self._on_origin)
+        follow_map(self, self._on_map)
         self.subscribe(topics.ESTIMATE, self._on_estimate)
         self.subscribe(topics.PROTECTION_LEVEL, self._on_protection_level)
         self.subscribe(topics.TRUTH, self._on_truth)
@@ -82,12 +83,10 @@ class VisualizerNode(Node):
             self._true_path.publish()
         return self._paths_due_s - time.monotonic()
 
-    def _on_origin(self, origin: Any) -> None:
-        frame = MapFrame.of(origin)
-        if frame and self._map and not np.array_equal(frame.origin_ecef_m, self._map.origin_ecef_m):
-            self._path.clear()
-            self._true_path.clear()
-        self._map = frame or self._map
+    def _on_map(self, frame: Map) -> None:
+        self._path.clear()
+        self._true_path.clear()
+        self._map = frame
 
     def _on_truth(self, fix: Any) -> None:
         if self._map and (position_ecef_m := position_of(fix)) is not None:
@@ -122,7 +121,8 @@ class VisualizerNode(Node):
         elif near_the_ground(estimate.position_ecef_m):
             self._position_m = self._map.position_m(estimate.position_ecef_m)
             self._path.add(header, self._position_m)
-            self._draw(header, protection, estimate.signals, message.valid_for)
+            turned = estimate.signals.direction_enu @ self._map.rotation_map_enu(estimate.position_ecef_m).T
+            self._draw(header, protection, replace(estimate.signals, direction_enu=turned), message.valid_for)
 
     def _draw(self, header: Header, protection: Protection, signals: Signals, lifetime: Any) -> None:
         if nanoseconds_of(lifetime) <= 0:  # RViz would show the marker for ever

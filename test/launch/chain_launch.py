@@ -62,6 +62,7 @@ class TestRunning(unittest.TestCase):
         self.wait_for(topics.ESTIMATE, lambda estimate: estimate.method == "swfde-fgo")
         self.wait_for(topics.PROTECTION_LEVEL, bounded)
         self.wait_for(topics.MARKERS, lambda array: array.markers)
+        self.wait_for(topics.POSE_PROTECTION_LEVEL, lambda level: level.status != level.STATUS_ALARM)
         (estimator,) = [event for event in proc_info if event.process_name.startswith("estimator")]
         os.kill(estimator.pid, signal.SIGKILL)
         self.wait_for(topics.PROTECTION_LEVEL, lambda level: level.estimator_silent)

@@ -20,9 +20,9 @@ def launch_test(name, nodes, has_data=True, **arguments):
     from gnss_integrity_nodes.nodes.harness.processes import PrivateGraph
 
     command = [sys.executable, "-m", "launch_testing.launch_test", Path(__file__).with_name("chain_launch.py")]
-    arguments |= {"namespace": "car", "method": "swfde-fgo"}
+    arguments |= {"namespace": "car", "method": "swfde-fgo", "pose": "gnss/pose"}
     chosen = {"LAUNCH_FILE": name, "LAUNCH_ARGUMENTS": json.dumps(arguments, default=str)}
-    chosen["LAUNCH_NODES"] = f"estimator integrity_monitor visualizer {nodes}"
+    chosen["LAUNCH_NODES"] = f"estimator integrity_monitor visualizer pose_monitor {nodes}"
     chosen["LAUNCH_HAS_DATA"] = "yes" if has_data else ""
     with PrivateGraph() as graph:
         chosen["HOME"] = str(graph.folder)  # for the drivers' cache
@@ -63,6 +63,10 @@ sys.exit(service.run())"""
 @pytest.mark.parametrize("receiver", ["ublox", "novatel"])
 def test_a_vehicle_whose_receiver_is_unplugged(receiver, tmp_path):
     launch_test("vehicle.launch.py", f"{receiver}_driver", False, receiver=receiver, source=tmp_path / "ttyACM0")
+
+
+def test_a_vehicle_whose_own_driver_is_not_running():
+    launch_test("vehicle.launch.py", "driver_bridge", False, receiver="bridge", source="/ubx_rxm_rawx,/ubx_rxm_sfrbx")
 
 
 def test_a_vehicle_with_a_novatel_log(data):

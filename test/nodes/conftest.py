@@ -1,14 +1,18 @@
 import argparse
+import math
 import time
 from dataclasses import replace
 
 import pytest
+from geometry_msgs.msg import TransformStamped, Vector3
 
 from gnss_integrity_nodes.cli.main import main
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.formats.drive.stream import read_drive
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.nodes.harness.processes import PrivateGraph
+from gnss_integrity_nodes.nodes.runtime import topics
+from gnss_integrity_nodes.nodes.runtime.conversion import xyz
 from gnss_integrity_nodes.pipeline import solve
 from gnss_integrity_nodes.problems import Skipped
 
@@ -33,6 +37,18 @@ class Bench:
         publisher = self.node.create_publisher(topic.message, topic.name, topic.qos)
         self.wait(publisher.get_subscription_count)
         return publisher
+
+    @staticmethod
+    def transform(parent, child, shift_m, yaw_deg=0.0):
+        made, half_rad = TransformStamped(child_frame_id=child), math.radians(yaw_deg) / 2
+        made.header.frame_id, made.transform.translation = parent, xyz(Vector3, shift_m)
+        made.transform.rotation.z, made.transform.rotation.w = math.sin(half_rad), math.cos(half_rad)
+        return made
+
+    def describe(self, transforms):
+        """As robot_state_publisher does."""
+        topic = topics.TF_STATIC
+        self.node.create_publisher(topic.message, topic.name, topic.qos).publish(topic.message(transforms=transforms))
 
     def wait(self, condition, meanwhile=lambda: None):
         deadline = time.monotonic() + PATIENCE_S

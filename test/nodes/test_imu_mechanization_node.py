@@ -16,9 +16,11 @@ from gnss_integrity_nodes.gnss.geodesy import rotation_enu_ecef_at
 from gnss_integrity_nodes.inertial.front_end import ImuFrontEnd
 from gnss_integrity_nodes.inertial.increments import joined
 from gnss_integrity_nodes.inertial.settings import InertialSettings
+from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.nodes.outputs.map_frame import MapFrame, fix_of
 from gnss_integrity_nodes.nodes.runtime import topics
 from gnss_integrity_nodes.nodes.runtime.conversion import from_message, nanoseconds_of, stamp_of, to_message, xyz
+from gnss_integrity_nodes.nodes.runtime.settings import AgeSettings
 from gnss_integrity_nodes.simulation.drive import SimulatedDrive
 from gnss_integrity_nodes.simulation.imu import ERROR_FREE, simulate_imu
 from gnss_integrity_nodes.simulation.settings import SimulationSettings
@@ -203,5 +205,13 @@ def test_nothing_stale_or_faulty_is_available(bench, samples):
     rig.health(lambda text, values: "jumped back" in text and values["samples"] == "220")
     rig.correct(20.1)
     assert rig.level_after(20.2, 20.4).status == LEVEL.STATUS_AVAILABLE
+    settings = bench.speak(topics.MONITOR_SETTINGS)
+    for start_s, max_age_s, reason in ((20.4, 0.5, "s old"), (20.6, math.inf, "cross-track")):
+        limits = to_message(IntegritySettings(cross_track_alert_limit_m=1.0), msg.MonitorSettings())
+        settings.publish(to_message(AgeSettings(max_age_s), limits))
+        bench.wait(settings.wait_for_all_acked)
+        heard = len(rig.levels)
+        bench.wait(lambda heard=heard: len(rig.levels) > heard + 2)  # of silence, half a second apart
+        assert reason in rig.level_after(start_s, start_s + 0.2).reason
     rig.process.terminate()
     assert bench.wait_for(rig.levels, lambda level: "stopped" in level.reason).status == LEVEL.STATUS_NO_SOLUTION

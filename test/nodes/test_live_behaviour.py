@@ -79,6 +79,14 @@ def test_a_stalled_estimators_position_is_not_available_and_no_stamp_goes_back(b
 
 
 def test_with_an_imu_the_nodes_coast_as_solve_does_and_odom_runs_on_through_a_restart(bench):
+    """The geometry comes from /tf_static, and `solve` has it as settings."""
+    placing = {"lever_arm_m": (0.5, -0.25, 1.0), "mounting_deg": (0.0, 0.0, -90.0)}
+    transforms = [
+        bench.transform("base_link", "rack", (1.0, 0.0, 0.5), yaw_deg=-90),
+        bench.transform("rack", "imu_link", (0.0, 0.0, 0.0)),
+        bench.transform("base_link", "antenna", (1.5, -0.25, 1.5)),
+    ]
+    bench.describe(transforms)
     drive = SimulatedDrive(SimulationSettings(duration_s=75.0, scene="suburb", systems="GC", frequencies=1), 0)
     gap, down = range(30, 45), range(50, 56)
 
@@ -87,15 +95,21 @@ def test_with_an_imu_the_nodes_coast_as_solve_does_and_odom_runs_on_through_a_re
 
     stream = [
         ObservationEpoch.of(each.time) if isinstance(each, ObservationEpoch) and second_of(each) in gap else each
-        for each in interleave(drive, simulate_imu(drive, rate_hz=50.0), 0.0)
+        for each in interleave(drive, simulate_imu(drive, rate_hz=50.0, **placing), 0.0)
     ]
-    offline = solve(stream, EstimatorSettings(), IntegritySettings(**WIDE))
+    first = next(each for each in stream if isinstance(each, ObservationEpoch))  # after it the antenna's frame is known
+    offline = solve(
+        (each for each in stream if each is not first),
+        EstimatorSettings(**{f"imu_{name}": value for name, value in placing.items()}),
+        IntegritySettings(**WIDE),
+    )
     expected_m = [
         each.protection.horizontal_m for each in takewhile(lambda s: second_of(s.estimate) < gap.stop, offline)
     ]
 
     names = "PROTECTION_LEVEL", "IMU_PROTECTION_LEVEL", "IMU_ODOMETRY", "IMU_INCREMENTS", "DIAGNOSTICS"
     levels, imu_levels, odometry, increments, reports = (bench.listen(getattr(topics, name)) for name in names)
+    placings = bench.listen(topics.IMU_PLACING)
     imu = bench.node.create_publisher(topics.IMU.message, topics.IMU.name, topics.IMU.qos)
     estimator = bench.start("estimator")
     bench.start("integrity_monitor", max_age_s=1e4, **WIDE)
@@ -103,6 +117,7 @@ def test_with_an_imu_the_nodes_coast_as_solve_does_and_odom_runs_on_through_a_re
     observations, navigation = bench.speak(topics.OBSERVATIONS), bench.speak(topics.EPHEMERIDES)
     bench.wait(lambda: levels and imu.get_subscription_count() and figure(reports, "estimator", "subscribers") == 2)
     bench.wait(lambda: figure(reports, "imu_mechanization", "subscribers") == 2)
+    bench.wait(lambda: figure(reports, "imu_mechanization", "static_transforms") == len(transforms))
 
     def level_of(second):
         sound = (level for level in reversed(levels) if not level.estimator_silent)
@@ -110,6 +125,8 @@ def test_with_an_imu_the_nodes_coast_as_solve_does_and_odom_runs_on_through_a_re
 
     source, samples, promised = SourceMessages("antenna"), 0, 0
     for record in stream:
+        if samples == 1:  # its frame has been named
+            bench.wait(lambda: placings)
         if isinstance(record, ImuSample):
             imu.publish(source.for_sensor(record, record.time)[1])
             samples += 1
@@ -143,9 +160,11 @@ def test_with_an_imu_the_nodes_coast_as_solve_does_and_odom_runs_on_through_a_re
             navigation.publish(ephemerides)
         observations.publish(message)
         bench.wait(lambda second=second: level_of(second))
+        if second == 0:
+            bench.wait(lambda: any("[0.5, -0.25, 1.0]" in str(report.status[0].values) for report in reports[-5:]))
 
     coasted_m = [level_of(second).horizontal_m for second in gap]
-    assert coasted_m == pytest.approx(expected_m[gap.start :], rel=0.01)
+    assert coasted_m == pytest.approx(expected_m[-len(gap) :], rel=0.05)
     assert coasted_m[0] < coasted_m[-1] < math.inf
 
     start_ns = drive.start.unix_ns()

@@ -43,6 +43,7 @@ class AidingInbox:
         self.counts = {"imu_increments": 0, "wheel_speeds": 0, "base_epochs": 0, "receiver_solutions": 0, "alarms": 0}
         self._records: deque[AidingRecord] = deque(maxlen=_MOST_RECORDS)
         self._speeds: deque[tuple[int, float]] = deque(maxlen=_MOST_RECORDS)  # by their stamps
+        self.alarms = ReceiverAlarms()  # the latest
         self._since_epoch = 0  # messages
         self._replay_delivers = True
         self._next_step_ends: GpsTime | None = None
@@ -132,7 +133,8 @@ class AidingInbox:
         self._records.append(from_message(message, ReceiverFix))
 
     def _add_alarms(self, message: Any) -> None:
-        self._records.append(from_message(message, ReceiverAlarms))
+        self.alarms = from_message(message, ReceiverAlarms)
+        self._records.append(self.alarms)
 
     def _add_speed(self, message: Any) -> None:
         stamp_ns = nanoseconds_of(message.header.stamp) or self._node.get_clock().now().nanoseconds

@@ -11,7 +11,7 @@ from tf2_msgs.msg import TFMessage
 from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.inertial.propagator import Pose
 from gnss_integrity_nodes.inertial.rotations import skew
-from gnss_integrity_nodes.nodes.outputs.map_frame import MapFrame
+from gnss_integrity_nodes.nodes.outputs.map_frame import Map, follow_map
 from gnss_integrity_nodes.nodes.outputs.vehicle import UNKNOWN_VARIANCE
 from gnss_integrity_nodes.nodes.runtime import topics
 from gnss_integrity_nodes.nodes.runtime.base import Node
@@ -22,14 +22,14 @@ from gnss_integrity_nodes.solution import Status
 class InertialOutputs:
     def __init__(self, node: Node, settings: MechanizationSettings, rate_variance_rad2ps2: float) -> None:
         self._node, self._settings = node, settings
-        self._base_from_antenna_m = -np.array(settings.lever_arm_m)
+        self.lever_arm_m = np.array(settings.lever_arm_m)
         self._rate_covariance = rate_variance_rad2ps2 * np.eye(3)
         self._in_odom = node.publisher(topics.IMU_ODOMETRY)
         self._in_map = node.publisher(topics.IMU_MAP_ODOMETRY)
         self._transforms = node.publisher(topics.TF) if settings.publish_odom_tf or settings.publish_map_tf else None
-        self.map: MapFrame | None = None
+        self.map: Map | None = None
         self.tf_is_taken = False
-        node.subscribe(topics.MAP_ORIGIN, self._on_origin)
+        follow_map(node, self._on_map)
 
     def check_tf(self) -> None:
         """The monitor has a publisher on /tf only when it gives the vehicle's frame its one parent."""
@@ -40,7 +40,7 @@ class InertialOutputs:
         )
 
     def publish(self, stamp: Any, pose: Pose, status: Status) -> None:
-        settings, estimate, arm_m = self._settings, pose.estimate, self._base_from_antenna_m
+        settings, estimate, arm_m = self._settings, pose.estimate, -self.lever_arm_m
         rotation_enu_body = Rotation.from_quat(estimate.orientation_enu_body_xyzw).as_matrix()
         odometry = self._with_twist(stamp, pose, rotation_enu_body)
         transforms = []
@@ -56,10 +56,10 @@ class InertialOutputs:
             )
 
         is_placed = status is Status.AVAILABLE if settings.pose_needs_available else status is not Status.NO_SOLUTION
-        if self.map and is_placed:
+        if self.map and is_placed and np.isfinite(antenna_m := self.map.position_m(estimate.position_ecef_m)).all():
             rotation_map_enu = self.map.rotation_map_enu(estimate.position_ecef_m)
             rotation = rotation_map_enu @ rotation_enu_body
-            map_m = self.map.position_m(estimate.position_ecef_m) + rotation @ arm_m
+            map_m = antenna_m + rotation @ arm_m
             covariance = _shifted(
                 rotation_map_enu @ estimate.position_covariance_enu_m2 @ rotation_map_enu.T,
                 rotation_map_enu @ estimate.orientation_covariance_enu_rad2 @ rotation_map_enu.T,
@@ -78,7 +78,7 @@ class InertialOutputs:
             self._transforms.publish(TFMessage(transforms=transforms))
 
     def _with_twist(self, stamp: Any, pose: Pose, rotation_enu_body: Floats) -> Odometry:
-        estimate, arm_m = pose.estimate, self._base_from_antenna_m
+        estimate, arm_m = pose.estimate, -self.lever_arm_m
         velocity_mps = rotation_enu_body.T @ estimate.velocity_enu_mps
         turning = skew(estimate.velocity_enu_mps)  # an error of the attitude turns the velocity too
         covariance_enu = estimate.velocity_covariance_enu_m2ps2 + (
@@ -92,8 +92,8 @@ class InertialOutputs:
         odometry.twist.covariance = _shifted(covariance_body, self._rate_covariance, arm_m).ravel()
         return odometry
 
-    def _on_origin(self, origin: Any) -> None:
-        self.map = MapFrame.of(origin) or self.map
+    def _on_map(self, frame: Map) -> None:
+        self.map = frame
 
 
 def _shifted(linear: Floats, angular: Floats, arm_m: Floats) -> Floats:

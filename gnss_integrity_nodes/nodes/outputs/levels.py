@@ -4,19 +4,32 @@ import math
 import statistics
 import time
 from collections import deque
+from collections.abc import Mapping
 
 from gnss_integrity import msg
 from rclpy.duration import Duration
-from std_msgs.msg import Header
+from std_msgs.msg import Bool, Header
 
-from gnss_integrity_nodes.nodes.runtime.base import Node
+from gnss_integrity_nodes.nodes.runtime.base import ERROR, OK, WARN, Health, Node
 from gnss_integrity_nodes.nodes.runtime.conversion import nanoseconds_of, stamp_of, to_message
 from gnss_integrity_nodes.nodes.runtime.settings import WatchdogSettings
 from gnss_integrity_nodes.nodes.runtime.topics import Topic
-from gnss_integrity_nodes.solution import Protection
+from gnss_integrity_nodes.solution import Protection, Status
 
 _SILENCE_REPORT_INTERVAL_S = 0.5
 JUST_AFTER_NS = 1000  # still shows in seconds as a float
+_SEVERITIES = {Status.AVAILABLE: OK, Status.UNAVAILABLE: WARN, Status.ALARM: ERROR, Status.NO_SOLUTION: ERROR}
+
+
+def health_of(protection: Protection, values: Mapping[str, object]) -> Health:
+    levels = {
+        "horizontal_protection_level_m": round(protection.horizontal_m, 2),
+        "vertical_protection_level_m": round(protection.vertical_m, 2),
+        "along_track_protection_level_m": round(protection.along_track_m, 2),
+        "cross_track_protection_level_m": round(protection.cross_track_m, 2),
+    }
+    text = ": ".join(filter(None, (protection.status, protection.reason)))
+    return Health(_SEVERITIES[protection.status], text, {**levels, **values})
 
 
 class Watchdog:
@@ -37,8 +50,9 @@ class Watchdog:
 
 
 class LevelPublisher:
-    def __init__(self, node: Node, topic: Topic, first: Protection) -> None:
-        """`first` stands until one is published."""
+    def __init__(self, node: Node, topic: Topic, first: Protection, stop: Topic | None = None) -> None:
+        """`first` stands until one is published. `stop` says with each that it is not `available`, as a Bool."""
+        self._stops = stop and node.publisher(stop)
         self._node, self._publisher = node, node.publisher(topic)
         self.latest = first
         self.due_s = -math.inf  # of the next one, by the steady clock
@@ -65,6 +79,8 @@ class LevelPublisher:
         valid_for = Duration(seconds=next_within_s + 0.1).to_msg()  # with time for the next message to travel
         message = msg.ProtectionLevel(header=header, valid_for=valid_for, estimator_silent=silent)
         self._publisher.publish(to_message(protection, message))
+        if self._stops:
+            self._stops.publish(Bool(data=protection.status is not Status.AVAILABLE))
         self.due_s = time.monotonic() + next_within_s
         previous, self.latest = self.latest, protection
         if protection.status is not previous.status:

@@ -1,15 +1,18 @@
-"""Positions as NavSatFix, and the map frame: east, north and up at an origin that the nodes share."""
+"""Positions as NavSatFix, and the map frame that the nodes share: east, north and up at an origin, or a grid."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 from sensor_msgs.msg import NavSatFix
 
 from gnss_integrity_nodes.arrays import Floats
-from gnss_integrity_nodes.formats.ros.messages import fill_fix
+from gnss_integrity_nodes.formats.ros.messages import fill_fix, from_message
 from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic, rotation_enu_ecef_at
+from gnss_integrity_nodes.nodes.outputs.map_grid import GridFrame, MapGrid
 from gnss_integrity_nodes.nodes.runtime import topics
 from gnss_integrity_nodes.nodes.runtime.base import Node
+from gnss_integrity_nodes.problems import InputError
 
 
 def fix_of(header: Any, position_ecef_m: Floats | None) -> NavSatFix:
@@ -40,6 +43,36 @@ class MapFrame:
     def rotation_map_enu(self, position_ecef_m: Floats) -> Floats:
         """From the east, north and up of that place, which turn away from the map's by 0.009 degrees a kilometre."""
         return self._rotation_map_ecef @ rotation_enu_ecef_at(position_ecef_m).T
+
+    def scale(self, position_ecef_m: Floats) -> float:
+        return 1.0
+
+
+Map: TypeAlias = MapFrame | GridFrame
+
+
+def follow_map(node: Node, callback: Callable[[Map], None]) -> None:
+    """Calls back with the monitor's map, and with each change of it."""
+    origin: tuple[str, float, float, float] | None = None
+
+    def on_origin(message: NavSatFix) -> None:
+        nonlocal origin
+        heard = message.header.frame_id, message.latitude, message.longitude, message.altitude
+        # The estimator's copy may be of a monitor that has since been given a grid.
+        if heard != origin and not node.count_publishers(grids.topic_name) and (frame := MapFrame.of(message)):
+            origin = heard
+            callback(frame)
+
+    def on_grid(message: Any) -> None:
+        nonlocal origin
+        origin = None
+        try:
+            callback(GridFrame(message.header.frame_id, from_message(message, MapGrid)))
+        except InputError as error:
+            node.warn("the map's grid is of no use", str(error))
+
+    grids = node.subscribe(topics.MAP_GRID, on_grid)
+    node.subscribe(topics.MAP_ORIGIN, on_origin)
 
 
 class OriginKeeper:

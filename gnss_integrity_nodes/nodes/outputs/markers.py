@@ -20,6 +20,7 @@ STATUS_COLOURS = {
 }
 _WHITE = (1.0, 1.0, 1.0)
 _LARGEST_M = 1e5
+_POSE_LABEL_SCALE_M = 40.0
 _ANGLES_RAD = np.linspace(0, math.tau, 65)
 _CIRCLE = np.column_stack([np.cos(_ANGLES_RAD), np.sin(_ANGLES_RAD), np.zeros_like(_ANGLES_RAD)])
 
@@ -64,6 +65,14 @@ def epoch_markers(position_m: Floats, protection: Protection, signals: Signals, 
         label.text += f"\nHPL {level_m:.{2 if level_m < 1 else 1}f} m"
     limit, level = ring("alert_limit", limit_m, _WHITE), ring("horizontal_level", level_m, colour)
     return [cylinder, antenna, limit, rays, label, level]
+
+
+def pose_markers(position_m: Floats, protection: Protection) -> list[Marker]:
+    """For the stack's own pose: a ring at its level, the point itself, and its status below ours."""
+    _, point, _, _, label, ring = epoch_markers(position_m, protection, Signals(), _POSE_LABEL_SCALE_M)
+    label.text = f"pose: {label.text}"
+    point.ns, label.ns, ring.ns = "pose", "pose_status", "pose_level"
+    return [point, label, ring]
 
 
 def _is_drawable(length_m: float) -> bool:

@@ -19,11 +19,13 @@ from tf2_msgs.msg import TFMessage
 
 from gnss_integrity_nodes.formats.ros.messages import fill_full_fix
 from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic
-from gnss_integrity_nodes.nodes.outputs.map_frame import MapFrame, fix_of, position_of
+from gnss_integrity_nodes.nodes.inputs.geometry import Geometry
+from gnss_integrity_nodes.nodes.outputs.map_frame import Map, MapFrame, fix_of, position_of
+from gnss_integrity_nodes.nodes.outputs.map_grid import GridFrame, grid_of
 from gnss_integrity_nodes.nodes.outputs.vehicle import Vehicle, VehicleState
 from gnss_integrity_nodes.nodes.runtime import topics
 from gnss_integrity_nodes.nodes.runtime.base import Node
-from gnss_integrity_nodes.nodes.runtime.conversion import stamp_of, xyz
+from gnss_integrity_nodes.nodes.runtime.conversion import stamp_of, to_message, xyz
 from gnss_integrity_nodes.nodes.runtime.settings import StackSettings
 from gnss_integrity_nodes.solution import Estimate, Status
 
@@ -32,6 +34,7 @@ class StackOutputs:
     def __init__(self, node: Node, settings: StackSettings) -> None:
         self._node, self._settings = node, settings
         self._vehicle = Vehicle(np.array(settings.lever_arm_m))
+        self.geometry = Geometry(node, settings)
         self._fixes = node.publisher(topics.FIX)
         self._available_fixes = node.publisher(topics.AVAILABLE_FIX)
         self._odometry = node.publisher(topics.ODOMETRY)
@@ -40,9 +43,13 @@ class StackOutputs:
         self._times = node.publisher(topics.TIME_REFERENCE)
         self._origins = node.publisher(topics.MAP_ORIGIN)
         self._transforms = node.publisher(topics.TF) if settings.publish_tf else None
-        self._map: MapFrame | None = None
+        self._map: Map | None = None
         self._fixes_without_origin = 0
-        if origin := settings.origin_geodetic():
+        if grid := grid_of(settings):
+            self._map = GridFrame(settings.map_frame, grid)
+            message = topics.MAP_GRID.message(header=Header(frame_id=settings.map_frame))
+            node.publisher(topics.MAP_GRID).publish(to_message(grid, message))
+        elif origin := settings.origin_geodetic():
             self._set_origin(fix_of(Header(), ecef_from_geodetic(*origin)))
         else:
             node.subscribe(topics.MAP_ORIGIN, self._set_origin)
@@ -64,9 +71,14 @@ class StackOutputs:
             # After a restart the earlier origin is on its way, unless its keeper has died too.
             if self._node.count_publishers(self._origins.topic_name) <= 1 or self._fixes_without_origin > 20:
                 self._set_origin(fix_of(Header(stamp=header.stamp), estimate.position_ecef_m))
+        if (arm_m := self.geometry.lever_arm_m(header.frame_id)) is not None:
+            self._vehicle.move_antenna(arm_m)
         vehicle = self._vehicle.update(estimate)
         if self._map and (status is Status.AVAILABLE or not self._settings.pose_needs_available):
-            self._publish_pose(self._odometry_of(header.stamp, estimate, vehicle, self._map))
+            if np.isfinite(self._map.position_m(estimate.position_ecef_m)).all():
+                self._publish_pose(self._odometry_of(header.stamp, estimate, vehicle, self._map))
+            else:
+                self._node.warn("no pose in the map", "the vehicle is beyond its projection or its geoid's grid")
 
     def _set_origin(self, origin: NavSatFix) -> None:
         if self._map is None and position_of(origin) is not None:
@@ -74,7 +86,7 @@ class StackOutputs:
             self._map = MapFrame.of(origin)
             self._origins.publish(origin)
 
-    def _odometry_of(self, stamp: Any, estimate: Estimate, vehicle: VehicleState, frame: MapFrame) -> Odometry:
+    def _odometry_of(self, stamp: Any, estimate: Estimate, vehicle: VehicleState, frame: Map) -> Odometry:
         rotation_map_enu = frame.rotation_map_enu(estimate.position_ecef_m)
         position_m = frame.position_m(estimate.position_ecef_m) + rotation_map_enu @ vehicle.offset_enu_m
         x, y, z, w = Rotation.from_matrix(rotation_map_enu @ vehicle.rotation_enu_body).as_quat().tolist()

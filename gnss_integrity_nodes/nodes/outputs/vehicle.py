@@ -44,6 +44,9 @@ class Vehicle:
         self._bearing: tuple[float, float] | None = None  # the last epoch's measured direction, and its variance
         self._yaw_rad, self._yaw_sigma_rad = 0.0, math.inf
 
+    def move_antenna(self, lever_arm_m: Floats) -> None:
+        self._arm_m = lever_arm_m
+
     def update(self, estimate: Estimate) -> VehicleState:
         """The estimate must have a position."""
         step_s = estimate.time - self._previous.time if self._previous else math.inf

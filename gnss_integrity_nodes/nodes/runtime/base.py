@@ -58,6 +58,9 @@ class Node(rclpy.node.Node):  # type: ignore[misc]
         settings: Group = self._settings[group]
         return settings
 
+    def is_given(self, parameter: str) -> bool:
+        return parameter in self._parameter_overrides
+
     def publisher(self, topic: topics.Topic) -> Any:
         return self.create_publisher(topic.message, topic.name, topic.qos)
 

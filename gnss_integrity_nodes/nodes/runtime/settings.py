@@ -73,17 +73,23 @@ class WatchdogSettings(Settings):
 
 
 @dataclass(frozen=True)
-class VehicleSettings(Settings):
+class BodySettings(Settings):
     base_frame: str = setting("base_link", "The vehicle's frame: forward, left, up.")
-    lever_arm_m: tuple[float, ...] = setting((0.0, 0.0, 0.0), "The antenna's place in the vehicle's frame.")
-    pose_needs_available: bool = setting(
-        True, "Publish poses in the map, and their TF, only while the status is `available`, as they carry no status."
+    lever_arm_m: tuple[float, ...] = setting(
+        (0.0, 0.0, 0.0), "The antenna's place in the vehicle's frame. Not given: from /tf_static."
     )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if len(self.lever_arm_m) != 3 or not all(abs(length_m) <= 100 for length_m in self.lever_arm_m):
             raise InputError(f"lever_arm_m is {list(self.lever_arm_m)}; it must be three lengths of at most 100 m")
+
+
+@dataclass(frozen=True)
+class VehicleSettings(BodySettings):
+    pose_needs_available: bool = setting(
+        True, "Publish poses in the map, and their TF, only while the status is `available`, as they carry no status."
+    )
 
 
 @dataclass(frozen=True)
@@ -101,15 +107,39 @@ class MechanizationSettings(VehicleSettings):
 
 @dataclass(frozen=True)
 class StackSettings(VehicleSettings):
-    map_frame: str = setting("map", "The east-north-up frame at the map origin.")
+    map_frame: str = setting("map", "The name of the map's frame.")
     map_origin: tuple[str, ...] = setting(
         _NO_TEXTS, "Latitude and longitude in degrees, and ellipsoidal height in metres. Empty: the first fix."
     )
     publish_tf: bool = setting(False, "Publish the pose on /tf, from the map frame to the vehicle's.")
+    map_projection: str = setting(
+        "enu", "East, north and up at the map origin, or a grid.", choices=("enu", "utm", "mgrs")
+    )
+    map_zone: str = setting(
+        "", "An MGRS square such as `54SUE`, or a UTM zone such as `54 north`. Empty: the map origin's zone."
+    )
+    map_heights: str = setting(
+        "ellipsoid", "What a grid's heights, and its origin's, are above.", choices=("ellipsoid", "geoid")
+    )
+    map_projector_info: str = setting(
+        "", "Autoware's map_projector_info.yaml, in the place of the map's origin, projection, zone and heights."
+    )
+    geoid_file: str = setting(
+        "us_nga_egm08_25.tif", "The geoid's grid: a path, or a name among PROJ's data. The default is EGM2008."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.origin_geodetic()
+        has_grid_settings = self.map_zone or self.map_heights != "ellipsoid"
+        if self.map_projector_info and (has_grid_settings or self.map_origin or self.map_projection != "enu"):
+            raise InputError("map_projector_info describes the map; leave its origin, projection, zone and heights out")
+        if self.map_projection == "enu" and has_grid_settings:
+            raise InputError("map_zone and map_heights are a grid's; set map_projection to utm or mgrs")
+        if self.map_projection == "mgrs" and self.map_origin:
+            raise InputError("an MGRS map's origin is its square's corner; leave map_origin out")
+        if not self.geoid_file or set(self.geoid_file) & set('",'):
+            raise InputError(f"geoid_file is {self.geoid_file!r}; PROJ needs a name, with no comma or quotation mark")
 
     def origin_geodetic(self) -> tuple[float, float, float] | None:
         """In radians and metres."""

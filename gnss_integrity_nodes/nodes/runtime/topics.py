@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PoseWithCovarianceStamped, TwistStamped, TwistWithCovarianceStamped
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamped, TwistWithCovarianceStamped
 from gnss_integrity.msg import (
     Ephemerides,
     Estimate,
     ImuIncrements,
+    MapGrid,
     MonitorSettings,
     Observations,
     ProtectionLevel,
@@ -20,6 +21,7 @@ from nav_msgs.msg import Odometry, Path
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, NavSatFix, TimeReference
+from std_msgs.msg import Bool
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
@@ -57,6 +59,7 @@ WHEEL_TWIST_WITH_COVARIANCE = Topic("wheel/twist_with_covariance", TwistWithCova
 WHEEL_ODOMETRY = Topic("wheel/odometry", Odometry, depth=400)
 ESTIMATE = Topic("gnss/estimate", Estimate)
 PROTECTION_LEVEL = Topic("gnss/protection_level", ProtectionLevel)
+STOP = Topic("gnss/stop", Bool)
 MONITOR_SETTINGS = Topic("gnss/monitor_settings", MonitorSettings, depth=1, latched=True)
 
 FIX = Topic("gnss/fix", NavSatFix)
@@ -66,10 +69,17 @@ POSE = Topic("gnss/pose", PoseWithCovarianceStamped)
 TWIST = Topic("gnss/twist", TwistWithCovarianceStamped)
 TIME_REFERENCE = Topic("gnss/time_reference", TimeReference)
 MAP_ORIGIN = Topic("gnss/map_origin", NavSatFix, depth=1, latched=True)
+MAP_GRID = Topic("gnss/map_grid", MapGrid, depth=1, latched=True)
 
+IMU_PLACING = Topic("imu/placing", PoseStamped, depth=1, latched=True)
 IMU_ODOMETRY = Topic("imu/odometry", Odometry)
 IMU_MAP_ODOMETRY = Topic("imu/map_odometry", Odometry)
 IMU_PROTECTION_LEVEL = Topic("imu/protection_level", ProtectionLevel)
+
+STACK_POSE = Topic("pose_monitor/pose", PoseWithCovarianceStamped)  # of the two, remap whichever the stack has
+STACK_ODOMETRY = Topic("pose_monitor/odometry", Odometry)
+POSE_PROTECTION_LEVEL = Topic("pose_monitor/protection_level", ProtectionLevel)
+POSE_STOP = Topic("pose_monitor/stop", Bool)
 
 TRUTH = Topic("gnss/truth", NavSatFix)
 PATH = Topic("gnss/path", Path, depth=1)
@@ -80,6 +90,7 @@ CLOCK = Topic("/clock", Clock, depth=1)
 REPLAY_CLOCK = Topic("replay/clock", ReplayClock, depth=1)
 DIAGNOSTICS = Topic("/diagnostics", DiagnosticArray, depth=50)
 TF = Topic("/tf", TFMessage, depth=100)
+TF_STATIC = Topic("/tf_static", TFMessage, depth=100, latched=True)
 
 RTCM = "rtcm"  # rtcm_msgs/Message, a package that may not be installed
 RESET_SERVICE = "gnss/reset"

@@ -1,0 +1,73 @@
+"""The time from an epoch's publication to its protection level at 10 Hz, with an IMU and a base, through the nodes.
+
+The replay plays a simulated drive in real time. The count starts with the first result.
+"""
+
+import argparse
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gnss_integrity_nodes.cli.main import main
+from gnss_integrity_nodes.nodes.harness.processes import PrivateGraph
+from gnss_integrity_nodes.nodes.runtime import topics
+from gnss_integrity_nodes.nodes.runtime.conversion import nanoseconds_of
+
+TARGET_MS = 100.0  # at the 99th percentile, with no epoch lost
+
+
+def measure(duration_s: float) -> bool:
+    """True when the target is met."""
+    sent_ns: dict[int, int] = {}  # by the epoch's stamp
+    heard_ns: dict[int, int] = {}
+    states: dict[str, str] = {}
+
+    def on_epoch(epoch: Any, info: Any) -> None:
+        sent_ns[nanoseconds_of(epoch.header.stamp)] = info["source_timestamp"]
+
+    def on_level(level: Any) -> None:
+        if not level.estimator_silent:
+            heard_ns[nanoseconds_of(level.header.stamp)] = time.time_ns()
+
+    def on_report(report: Any) -> None:
+        states[report.status[0].name.rpartition("/")[2]] = report.status[0].message
+
+    with PrivateGraph() as graph:
+        drive = graph.folder / "drive"
+        scene = ["--scene", "suburb", "--rate", "10", "--duration", str(duration_s), "--imu", "--base"]
+        if main(["simulate", *scene, "--out", str(drive)]):
+            raise SystemExit("the drive could not be simulated")
+        for topic, callback in (
+            (topics.OBSERVATIONS, on_epoch),
+            (topics.PROTECTION_LEVEL, on_level),
+            (topics.DIAGNOSTICS, on_report),
+        ):
+            graph.node.create_subscription(topic.message, topic.name, callback, replace(topic, depth=1000).qos)
+        children = [graph.start(name, {}) for name in ("estimator", "integrity_monitor", "imu_mechanization")]
+        while len(states) < len(children) and all(child.poll() is None for child in children):
+            graph.spin_once(0.1)
+        files = {"inputs": [drive], "imu": drive / "imu.csv", "base": [drive / "base/base.obs"]}
+        replay = graph.start("replay", files | {"publish_clock": False})
+        while replay.poll() is None:
+            graph.spin_once(0.1)
+        end_s = time.monotonic() + 2.0
+        while time.monotonic() < end_s:
+            graph.spin_once(0.1)
+
+    if not heard_ns:
+        raise SystemExit("no protection level came")
+    counted = [stamp for stamp in sent_ns if stamp >= min(heard_ns)]
+    latencies_ms = [(heard_ns[stamp] - sent_ns[stamp]) / 1e6 for stamp in counted if stamp in heard_ns]
+    median_ms, worst_ms = np.percentile(latencies_ms, [50, 99])
+    print(f"Simulated: {len(counted)} epochs, {len(counted) - len(latencies_ms)} lost")
+    print(f"Latency: median {median_ms:.1f} ms, 99th percentile {worst_ms:.1f} ms")
+    return bool(worst_ms <= TARGET_MS) and len(latencies_ms) == len(counted)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--duration", type=float, default=60.0, metavar="S")
+    if not measure(parser.parse_args().duration):
+        raise SystemExit(f"Missed the target: {TARGET_MS:g} ms, and no epoch lost")
