@@ -15,12 +15,12 @@ from gnss_integrity_nodes.formats.receivers.navigation_bits.records import SECON
 from gnss_integrity_nodes.formats.receivers.rtcm.chunks import Dechunker
 from gnss_integrity_nodes.formats.receivers.rtcm.clock import StreamClock
 from gnss_integrity_nodes.formats.receivers.rtcm.ephemerides import KEPLER_MESSAGES, EphemerisQueue
-from gnss_integrity_nodes.formats.receivers.rtcm.epochs import EpochBuilder
+from gnss_integrity_nodes.formats.receivers.rtcm.epochs import EpochBuilder, Message
 from gnss_integrity_nodes.formats.receivers.rtcm.fields import Fields, read_fields
 from gnss_integrity_nodes.formats.receivers.rtcm.glonass_time import GlonassAligner
 from gnss_integrity_nodes.formats.receivers.rtcm.legacy import read_legacy
 from gnss_integrity_nodes.formats.receivers.rtcm.msm import read_msm
-from gnss_integrity_nodes.formats.receivers.rtcm.observations import NO_CELLS, Header, Message, read_header
+from gnss_integrity_nodes.formats.receivers.rtcm.observations import NO_CELLS, Header, read_header
 from gnss_integrity_nodes.formats.receivers.tracking import UNUSED_SIGNALS
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.receiver import UNKNOWN_VECTOR, BasePosition
@@ -142,7 +142,7 @@ class RtcmDecoder(Decoder):
         if not header.is_supported:  # but it may be the one that ends its epoch
             self._unsupported(f"RTCM {header.number} messages")
             return Message(header, NO_CELLS)
-        cells, unused = (read_legacy if header.is_legacy else read_msm)(header, payload)
+        cells, unused = read_legacy(header, payload) if header.is_legacy else read_msm(header, payload)
         self._unsupported(UNUSED_SIGNALS, unused)
         return Message(header, cells)
 

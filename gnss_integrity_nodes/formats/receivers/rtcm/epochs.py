@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Callable
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
 from gnss_integrity_nodes.arrays import Floats
-from gnss_integrity_nodes.formats.receivers.rtcm.observations import Header, Message
+from gnss_integrity_nodes.formats.receivers.rtcm.msm import Packed, unpack
+from gnss_integrity_nodes.formats.receivers.rtcm.observations import Cells, Header, Signals
 from gnss_integrity_nodes.formats.receivers.tracking import SlipDetector, is_pseudorange, measured
 from gnss_integrity_nodes.gnss.constants import SPEED_OF_LIGHT_MPS
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
@@ -17,6 +20,11 @@ UNKNOWN_CHANNEL = "GLONASS carriers whose channel is not known"
 
 _SAME_EPOCH_S = 5e-4
 _LEGACY_ROLLOVER_CYCLES = 1500
+
+
+class Message(NamedTuple):
+    header: Header
+    cells: Cells | Packed
 
 
 class EpochBuilder:
@@ -74,8 +82,7 @@ class EpochBuilder:
         satellite = np.concatenate([cells.signals.satellite for _, cells in messages])
         signal = np.concatenate([cells.signals.signal for _, cells in messages])
         frequency_hz = np.concatenate([self._frequencies_hz(message) for message in messages])
-        values = np.concatenate([cells.values for _, cells in messages], axis=1)
-        code_m, phase_m, rate_mps, cn0_dbhz, lock_s, step_s, half_cycle = values
+        code_m, phase_m, rate_mps, cn0_dbhz, lock_s, step_s, half_cycle = _values([cells for _, cells in messages])
         cycles_per_m, has_phase = frequency_hz / SPEED_OF_LIGHT_MPS, is_pseudorange(phase_m)
         carrier_cycles = measured(phase_m * cycles_per_m, has_phase)
         self._count(UNKNOWN_CHANNEL, int(np.count_nonzero(has_phase & np.isnan(frequency_hz))))
@@ -117,6 +124,13 @@ class EpochBuilder:
         return steps_cycles
 
 
+def _values(cells: list[Cells | Packed]) -> Floats:
+    packed = [each for each in cells if isinstance(each, Packed)]
+    if len(packed) == len(cells):
+        return unpack(packed)
+    return np.concatenate([unpack([each]) if isinstance(each, Packed) else each.values for each in cells], axis=1)
+
+
 def _without_repeats(messages: list[Message]) -> list[Message]:
     """A satellite that is in an MSM is taken from no legacy message, and a signal from the last that has it."""
     names = [name for _, cells in messages for name in cells.signals.names]
@@ -132,5 +146,6 @@ def _without_repeats(messages: list[Message]) -> list[Message]:
             kept.append(name not in taken and not (header.is_legacy and name[0] in in_msm))
             if kept[-1]:
                 taken.add(name)
-        kept_messages.append(Message(header, cells if all(kept) else cells.select(kept)))
+        signals = Signals.of(list(compress(cells.signals.names, kept)))
+        kept_messages.append(Message(header, Cells(signals, _values([cells]).compress(kept, axis=1), cells.channels)))
     return kept_messages[::-1]

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 from gnss_integrity_nodes.formats.receivers.navigation_bits.records import MOSCOW_AHEAD_OF_UTC_S, SECONDS_PER_DAY
-from gnss_integrity_nodes.formats.receivers.rtcm.observations import NO_CELLS, Header, Message
+from gnss_integrity_nodes.formats.receivers.rtcm.epochs import Message
+from gnss_integrity_nodes.formats.receivers.rtcm.observations import NO_CELLS, Header
 from gnss_integrity_nodes.gnss.time import SECONDS_PER_WEEK, GpsTime
 
 _PRESENT_LEAP_SECONDS = GpsTime(9999, 0.0).leap_seconds()

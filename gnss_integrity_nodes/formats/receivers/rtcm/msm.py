@@ -1,13 +1,15 @@
-"""MSM4 to MSM7. A message's masks fix where each of its fields lies, so that NumPy can take them all at once."""
+"""MSM4 to MSM7. A message's masks fix where each of its fields lies, so NumPy takes an epoch's all at once."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from gnss_integrity_nodes.arrays import Floats, Ints
-from gnss_integrity_nodes.formats.receivers.rtcm.observations import LIGHT_MILLISECOND_M, Cells, Header, Signals
+from gnss_integrity_nodes.formats.receivers.rtcm.observations import LIGHT_MILLISECOND_M, Header, Signals
 from gnss_integrity_nodes.formats.receivers.tracking import GLONASS_CHANNELS, SATELLITE_COUNTS
 
 _CELL_MASK_AT = 169  # bits, after 64 of the satellite mask and 32 of the signal mask
@@ -21,27 +23,32 @@ class _Field(NamedTuple):
 
 
 _ABSENT = _Field(0, math.nan)
-# From the order of sending to that of a layout's rows: whole milliseconds twice, rough rate, rough part of a
-# millisecond; fine code, phase and rate; C/N0, half cycle, lock; GLONASS's slot.
-_ORDER = [0, 0, 3, 2, 4, 5, 9, 8, 7, 6, 1]
 
 
-class _Layout(NamedTuple):
-    """The arrays have a row for each field, and a column for each cell that is used."""
+@dataclass(frozen=True, eq=False)
+class _Layout:
+    signals: Signals
+    unused: int  # cells, whose signals have no RINEX name here
+    size_bytes: int
+    slot_ends: dict[str, int]  # the bit after each GLONASS satellite's channel
+    # A row for each field, and a column for each cell that is used. The planes: the field's first byte, the bits before
+    # it in the eight bytes from there, all but its width of those, its mask, and the value that is none.
+    places: Ints
+    scale: Floats
+    first_lock: Ints  # each cell's place in the table of lock times
+
+
+class Packed(NamedTuple):
+    """A message's cells, which are unpacked with the rest of their epoch."""
 
     signals: Signals
-    unused: int  # cells
-    size_bytes: int
-    byte: Ints
-    lead: Ints  # bits before the field, in the eight bytes from there
-    tail: Ints  # and all but its width
-    mask: Ints
-    invalid: Ints
-    scale: Floats
+    channels: dict[str, int]
+    layout: _Layout
+    payload: bytes
 
 
-def read_msm(header: Header, payload: bytes) -> tuple[Cells, int]:
-    """With the number of cells whose signals have no RINEX name here."""
+def read_msm(header: Header, payload: bytes) -> tuple[Packed, int]:
+    """With the number of cells that are not used."""
     bits = int.from_bytes(payload[:22].ljust(22, b"\0"), "big") >> 176 - _CELL_MASK_AT
     satellite_mask, signal_mask = bits >> 32 & (1 << 64) - 1, bits & (1 << 32) - 1
     cell_bits = satellite_mask.bit_count() * signal_mask.bit_count()
@@ -50,22 +57,38 @@ def read_msm(header: Header, payload: bytes) -> tuple[Cells, int]:
     layout = _layout(header.number, header.system, satellite_mask, signal_mask, cell_mask)
     if len(payload) < layout.size_bytes:
         raise ValueError(f"message {header.number} does not have the fields of its type")
+    payload, channels = payload[: layout.size_bytes], {}
+    if layout.slot_ends:
+        bits = int.from_bytes(payload, "big")
+        for satellite, end in layout.slot_ends.items():
+            if (channel := (bits >> 8 * len(payload) - end & 15) - 7) in GLONASS_CHANNELS:
+                channels[satellite] = channel
+    return Packed(layout.signals, channels, layout, payload), layout.unused
 
-    words: Ints = np.ndarray((len(payload),), ">i8", payload + bytes(7), 0, (1,))  # one from each byte on
-    raw = words.take(layout.byte) << layout.lead >> layout.tail & layout.mask
-    values = raw * layout.scale
-    values[raw == layout.invalid] = math.nan
-    columns = np.empty((7, raw.shape[1]))
-    columns[:3] = values[4:7] + values[:3]  # a cell's fine part of each quantity, and its satellite's rough one
-    columns[:2] += values[3]
-    columns[:2] *= LIGHT_MILLISECOND_M
-    columns[3::3] = values[7:9]
-    columns[4:6] = (_FINE_LOCKS_S if header.number % 10 >= 6 else _COARSE_LOCKS_S).take(raw[9], axis=1)
-    channels = {}
-    if header.system == "R" and header.number % 2:
-        slots = zip(layout.signals.satellite.tolist(), raw[10].tolist(), strict=True)
-        channels = {satellite: slot - 7 for satellite, slot in slots if slot - 7 in GLONASS_CHANNELS}
-    return Cells(layout.signals, columns, channels), layout.unused
+
+def unpack(messages: Sequence[Packed]) -> Floats:
+    """As the values of `Cells`, for one message after the other."""
+    (byte, lead, tail, mask, invalid), scale, first_lock = _joined(tuple([each.layout for each in messages]))
+    data = b"".join([each.payload for each in messages])
+    words: Ints = np.ndarray((len(data),), ">i8", data + bytes(7), 0, (1,))  # one from each byte on
+    raw = words[byte] << lead >> tail & mask
+    values = raw * scale
+    values[raw == invalid] = math.nan
+    whole_ms, _, part_ms, rough_mps, code_ms, phase_ms, _, half_cycle, cn0_dbhz, fine_mps = values
+    rough_ms = whole_ms + part_ms
+    code_m, phase_m = (rough_ms + code_ms) * LIGHT_MILLISECOND_M, (rough_ms + phase_ms) * LIGHT_MILLISECOND_M
+    lock_s, lock_step_s = _LOCKS_S.take(raw[6] + first_lock, axis=1)
+    return np.array([code_m, phase_m, rough_mps + fine_mps, cn0_dbhz, lock_s, lock_step_s, half_cycle])
+
+
+@lru_cache(maxsize=16)
+def _joined(layouts: tuple[_Layout, ...]) -> tuple[list[Ints], Floats, Ints]:
+    places, first_byte, first_cell = np.concatenate([each.places for each in layouts], axis=2), 0, 0
+    for each in layouts:
+        places[0, :, first_cell : first_cell + len(each.first_lock)] += first_byte
+        first_byte, first_cell = first_byte + each.size_bytes, first_cell + len(each.first_lock)
+    scale = np.concatenate([each.scale for each in layouts], axis=1)
+    return list(places), scale, np.concatenate([each.first_lock for each in layouts])
 
 
 def _fields(kind: int) -> tuple[list[_Field], list[_Field]]:
@@ -107,16 +130,25 @@ def _layout(number: int, system: str, satellite_mask: int, signal_mask: int, cel
         for field in fields:
             starts.append(start + field.width * places if field.width else 0 * places)
             start += field.width * count
-    fields = [(of_satellite + of_cell)[index] for index in _ORDER]
+    fields = of_satellite + of_cell
     by_field = [
         (64 - max(width, 1), -1 if is_signed else (1 << width) - 1, -(1 << width - 1) if is_signed else invalid)
         for width, _, is_signed, invalid in fields
     ]
     tail, mask, invalid = np.array(by_field).T[:, :, None].repeat(len(used), axis=2)
     scale = np.array([[field.scale] for field in fields]).repeat(len(used), axis=1)
-    byte, lead = np.divmod(np.array(starts)[_ORDER], 8)
-    named = Signals.of([entry[2:] for entry in used])
-    return _Layout(named, len(cells) - len(used), (start + 7) // 8, byte, lead, tail, mask, invalid, scale)
+    byte, lead = np.divmod(np.array(starts), 8)
+    has_slots = system == "R" and of_satellite[1].width
+    slot_ends = {entry[2]: int(bit) + 4 for entry, bit in zip(used, starts[1], strict=True)} if has_slots else {}
+    return _Layout(
+        Signals.of([entry[2:] for entry in used]),
+        len(cells) - len(used),
+        (start + 7) // 8,
+        slot_ends,
+        np.array([byte, lead, tail, mask, invalid]),
+        scale,
+        np.full(len(used), _COARSE_LOCKS * (number % 10 >= 6)),
+    )
 
 
 def _coarse_lock_s(indicator: int) -> tuple[float, float]:
@@ -134,5 +166,5 @@ def _fine_lock_s(indicator: int) -> tuple[float, float]:
     return (indicator - 32 * doublings) * step_s, math.inf if indicator >= 704 else step_s
 
 
-_COARSE_LOCKS_S = np.transpose([_coarse_lock_s(indicator) for indicator in range(16)])
-_FINE_LOCKS_S = np.transpose([_fine_lock_s(indicator) for indicator in range(1024)])
+_COARSE_LOCKS, _FINE_LOCKS = 16, 1024
+_LOCKS_S = np.transpose([*map(_coarse_lock_s, range(_COARSE_LOCKS)), *map(_fine_lock_s, range(_FINE_LOCKS))])

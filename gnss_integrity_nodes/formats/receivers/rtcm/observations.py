@@ -65,17 +65,8 @@ class Cells(NamedTuple):
     values: Floats
     channels: Mapping[str, int]
 
-    def select(self, kept: list[bool]) -> "Cells":
-        names = [name for name, is_kept in zip(self.signals.names, kept, strict=True) if is_kept]
-        return Cells(Signals.of(names), self.values[:, np.array(kept, bool)], self.channels)
-
 
 NO_CELLS = Cells(Signals.of([]), np.zeros((7, 0)), {})
-
-
-class Message(NamedTuple):
-    header: Header
-    cells: Cells
 
 
 def read_header(number: int, payload: bytes) -> Header | None:
