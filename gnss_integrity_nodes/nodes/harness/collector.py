@@ -7,6 +7,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 from gnss_integrity_nodes.estimation.estimator import TIME_TAG_OFFSET
@@ -64,7 +65,7 @@ class Collector:
         previous = None
         for now in epoch_times:
             pause_s = abs(now - previous) / replay.rate if previous and replay.rate else 0.0
-            self._wait(self._has_pair, f"the result of {now}", pause_s)
+            self._wait(partial(self._has_pair, now), f"the result of {now}", pause_s)
             previous = now
             if self._protections[0].time == now + self._estimates[0].extras.get(TIME_TAG_OFFSET, 0):
                 yield Solution(self._estimates.popleft(), self._protections.popleft())
@@ -73,9 +74,16 @@ class Collector:
                     Estimate(now, estimator.method, note=DROPPED), Protection(now, Status.NO_SOLUTION, reason=DROPPED)
                 )
 
-    def _has_pair(self) -> bool:
-        while self._estimates and self._protections and self._estimates[0].time != self._protections[0].time:
-            self._estimates.popleft()  # the monitor's queue overflowed
+    def _has_pair(self, now: GpsTime) -> bool:
+        while self._estimates and self._protections:
+            estimate = self._estimates[0]
+            if estimate.time != self._protections[0].time:
+                self._estimates.popleft()  # the monitor's queue overflowed
+            elif estimate.time < now + estimate.extras.get(TIME_TAG_OFFSET, 0):
+                self._estimates.popleft()  # coasted, in the place of an epoch that came too late
+                self._protections.popleft()
+            else:
+                break
         return bool(self._estimates and self._protections)
 
     def _start(self, name: str, parameters: Mapping[str, object]) -> None:

@@ -84,7 +84,7 @@ def grid_of(settings: StackSettings) -> MapGrid | None:
 def _autoware_grid(path: Path, geoid_file: str) -> MapGrid:
     """As Autoware's map_projection_loader reads it, which takes the origin's altitude for zero."""
     try:
-        info = yaml.load(path.read_bytes(), yaml.BaseLoader)
+        info = yaml.load(path.read_bytes(), yaml.BaseLoader) or {}
         kind = info["projector_type"]
         if kind not in ("MGRS", "LocalCartesianUTM", "LocalCartesian", "TransverseMercator"):
             raise InputError(f"projector_type {kind} does not place the map on the Earth")
