@@ -291,7 +291,7 @@ def main() -> int:
         parser.error("name the recordings' folder with --data or GNSS_INTEGRITY_DATA")
     open_air, medium, phone, harsh, canyon = (
         Drive(arguments.data, name)
-        for name in ("Open sky, standing", "Medium, M8T", "Medium, Pixel 4", "Harsh", "Hong Kong 2019")
+        for name in ("Open sky, standing", "Medium, M8T", "Medium, Pixel 4", "Harsh, NovAtel's table", "Hong Kong 2019")
     )
     faulty = replace(open_air, faults=(Noise(start_s=100.0, duration_s=100.0),))
     experiments: Sequence[tuple[Callable[[Drive], Rows], Drive]] = (

@@ -25,6 +25,8 @@ class Drive:
     name: str
     folder: str
     patterns: tuple[str, ...]  # the observations first
+    fitted_s: tuple[float, float] | None = None  # the span of the truth that the constants are fitted on, if any
+    truth_name: str = "truth.csv"
 
     def files(self, data: Path) -> list[Path]:
         return [path for pattern in self.patterns for path in sorted((data / "drives" / self.folder).glob(pattern))]
@@ -33,7 +35,7 @@ class Drive:
         return list(read_drive(self.files(data), Skipped()))
 
     def truth_file(self, data: Path) -> Path:
-        return data / "drives" / self.folder / "truth.csv"
+        return data / "drives" / self.folder / self.truth_name
 
     def truth(self, data: Path) -> Truth:
         return read_truth(self.truth_file(data), Skipped())
@@ -42,18 +44,30 @@ class Drive:
 DRIVES = {
     drive.name: drive
     for drive in (
-        Drive("Medium, F9P", "hk-medium", ("*f9p.splitter.obs", "hksc137c.*")),
-        Drive("Medium, M8T", "hk-medium", ("*m8t.GC.obs", "hksc137c.*")),
-        Drive("Medium, M8T with Galileo", "hk-medium", ("*m8t.GEJ.obs", "hksc137c.*")),
-        Drive("Medium, NovAtel", "hk-medium", ("*flexpak6.obs", "hksc137c.*")),
-        Drive("Medium, Pixel 4", "hk-medium", ("*pixel4.obs", "hksc137c.*")),
-        Drive("Medium, Mi 8", "hk-medium", ("*mi8.obs", "hksc137c.*")),
-        Drive("Hong Kong 2019", "hk-2019", ("*.obs", "hksc*")),
+        Drive("Medium, F9P", "hk-medium", ("*f9p.splitter.obs", "hksc137c.*"), (100, 500)),
+        Drive("Medium, M8T", "hk-medium", ("*m8t.GC.obs", "hksc137c.*"), (0, 790)),
+        Drive("Medium, M8T with Galileo", "hk-medium", ("*m8t.GEJ.obs", "hksc137c.*"), (0, 790)),
+        Drive("Medium, NovAtel", "hk-medium", ("*flexpak6.obs", "hksc137c.*"), (0, 500)),
+        Drive("Medium, Pixel 4", "hk-medium", ("*pixel4.obs", "hksc137c.*"), (0, 790)),
+        Drive("Medium, Mi 8", "hk-medium", ("*mi8.obs", "hksc137c.*"), (0, 790)),
+        Drive("Hong Kong 2019", "hk-2019", ("*.obs", "hksc*"), (0, 490)),
         Drive("Hong Kong, standing", "hk-static", ("*.obs", "hksc*")),
-        Drive("Harsh", "hk-harsh", ("ranges.csv.gz",)),
-        Drive("Marunouchi", "tokyo-marunouchi", ("rover.obs", "rover.nav")),
+        Drive("Beijing 1", "beijing-1", ("rover.obs.gz", "rover.nav.gz"), (0, 700)),
+        Drive("Shanghai, on foot", "shanghai-walk-rtk", ("rover.rtcm3.gz", "rover.nav")),
         Drive("Tokyo, 5 Hz", "tokyo-imu", ("ranges.csv.gz",)),
         Drive("Open sky, standing", "open-sky-1m", ("rover.obs", "base.nav")),
+        Drive("Station AJAC", "station-ajac", ("AJAC*", "GRAS*")),
+        Drive("Station WUHN", "station-wuhn", ("wuhn2470.01o", "wuhn2470.01n")),
+        Drive("Harsh, M8T", "hk-harsh-rinex", ("*m8t.GC.obs.gz", "hkqt*")),
+        Drive("Harsh, M8T with Galileo", "hk-harsh-rinex", ("*m8t.GEJ.obs.gz", "hkqt*")),
+        Drive("Harsh, NovAtel", "hk-harsh-rinex", ("*flexpak6.obs.gz", "hkqt*")),
+        Drive("Harsh, NovAtel's table", "hk-harsh", ("ranges.csv.gz",)),
+        Drive("Marunouchi", "tokyo-marunouchi", ("rover.obs", "rover.nav")),
+        Drive("Beijing 2", "beijing-2", ("rover.obs.gz", "rover.nav.gz")),
+        Drive("Mountain View, Pixel 5", "gsdc-mtv-pixel5", ("*.21o.gz", "*.21n")),
+        Drive("Mountain View, Pixel 4", "gsdc-mtv-2021", ("pixel4.obs.gz", "hksc*")),
+        Drive("Mountain View, Samsung", "gsdc-mtv-2021", ("sm-g988b.obs.gz", "hksc*"), None, "sm-g988b.truth.csv"),
+        Drive("Fredericton", "fredericton", ("observations.rnx.gz", "navigation.nav.gz")),
     )
 }
 

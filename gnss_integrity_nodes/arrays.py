@@ -32,7 +32,10 @@ class Table:
     """A record whose array fields all have the same number of rows."""
 
     def __len__(self) -> int:
-        return next(len(value) for value in vars(self).values() if isinstance(value, np.ndarray))
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                return len(value)
+        return 0
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:

@@ -6,5 +6,6 @@ float64 vertical_alert_limit_m
 float64 along_track_alert_limit_m
 float64 cross_track_alert_limit_m
 float64 integrity_risk
+float64 alarm_hold_s
 float64 max_age_s
 string age_reference

@@ -23,6 +23,12 @@ class InertialSettings(Settings):
     imu_gyro_bias_radps: float = setting(0.005, "Sigma of the bias at switch-on.", minimum=1e-8, maximum=0.1)
     imu_accel_drift_mps2_per_sqrt_s: float = setting(1e-3, "Random walk of the bias.", minimum=1e-9, maximum=0.1)
     imu_gyro_drift_radps_per_sqrt_s: float = setting(3e-5, "Random walk of the bias.", minimum=1e-11, maximum=0.01)
+    imu_failures_per_hour: float = setting(
+        1e-4,
+        "How often the IMU fails in a way that only the satellites can show. In an outage this uses up integrity risk.",
+        minimum=0.0,
+        maximum=1.0,
+    )
     imu_scale_error: float = setting(0.01, "Sigma of each axis's scale factor.", minimum=1e-7, maximum=0.1)
     missed_detection_limit_m: float = setting(
         0.0, "ins-factor-set: the largest error that a fix may hide. 0: learnt from the drive so far.", minimum=0.0

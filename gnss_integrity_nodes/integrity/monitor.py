@@ -15,6 +15,7 @@ from gnss_integrity_nodes.integrity.slope import slope_levels
 from gnss_integrity_nodes.solution import Bound, Estimate, Protection, Signals, Status, Use
 
 SPOOFING, JAMMING = "receiver_spoofing_flag", "receiver_jamming_flag"  # in an estimate's extras, while raised
+EXCLUSIONS = "exclusions"  # in the extras: how many faults the estimator has excluded so far
 
 _MOVING_MPS = 0.5  # slower than this, the velocity's direction is noise
 _LARGEST_VARIANCE_M2 = 1e14  # the Earth's size
@@ -25,6 +26,7 @@ class Monitor:
         self._settings = settings
         self._time = GpsTime(0, 0.0)
         self._yaw_enu_rad = math.nan
+        self._alarm: tuple[GpsTime, float] | None = None  # when the test last failed, and the exclusions until then
 
     def assess(self, estimate: Estimate) -> Protection:
         self._follow_track(estimate)
@@ -37,6 +39,8 @@ class Monitor:
             if math.isnan(self._yaw_enu_rad):  # with no track yet, only the horizontal level holds for each direction
                 levels = replace(levels, along_track_m=levels.horizontal_m, cross_track_m=levels.horizontal_m)
             status, reason = self._status(levels)
+            if self._alarm_stands(estimate, status is Status.ALARM) and status is not Status.ALARM:
+                status, reason = Status.ALARM, "a fault was detected, and the tests have not yet passed for long enough"
             if SPOOFING in estimate.extras and status is not Status.ALARM:  # no level holds against a spoofer
                 levels, status, reason = Levels(), Status.UNAVAILABLE, "the receiver reports spoofing"
         return Protection(
@@ -56,6 +60,17 @@ class Monitor:
             readmitted=_satellites(estimate.signals, Use.READMITTED),
             reason=reason,
         )
+
+    def _alarm_stands(self, estimate: Estimate, fails: bool) -> bool:
+        """Until the fault is excluded, or the tests have passed for a while. The papers' levels have no memory."""
+        exclusions = estimate.extras.get(EXCLUSIONS, 0.0)
+        if fails and estimate.bound is Bound.SOLUTION_SEPARATION:
+            self._alarm = estimate.time, exclusions
+        elif self._alarm:
+            failed, exclusions_then = self._alarm
+            if exclusions != exclusions_then or not 0 <= estimate.time - failed <= self._settings.alarm_hold_s:
+                self._alarm = None
+        return self._alarm is not None
 
     def _follow_track(self, estimate: Estimate) -> None:
         """The direction of travel is held through a stop."""

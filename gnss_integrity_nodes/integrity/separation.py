@@ -7,9 +7,10 @@ its share of the budget. This holds however the estimate itself was found.
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import i0e, ndtr, ndtri
 
 from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.integrity.levels import Levels, track_axes
@@ -25,9 +26,14 @@ def two_sided_tail(sigmas: Floats) -> Floats:
     return np.asarray(2 * ndtr(-np.maximum(sigmas, 0.0)))
 
 
-def radial_tail(sigmas: Floats) -> Floats:
-    """At least the chance that a normal error in the plane is larger than this many sigmas of its major axis."""
-    return np.asarray(np.exp(-0.5 * np.maximum(sigmas, 0.0) ** 2))
+def radial_tail(sigmas: Floats, flattening: Floats | float = 0.0) -> Floats:
+    """At least the chance that a normal error in the plane is larger than this many sigmas of its major axis.
+
+    `flattening` is `1 - (minor / major)^2`. The chance is the mean over all angles of
+    `exp(-sigmas^2 / 2 / (1 - flattening * sin^2))`, and `1 / (1 - x) >= 1 + x` makes that a Bessel function.
+    """
+    half_square = 0.5 * np.maximum(sigmas, 0.0) ** 2
+    return np.asarray(np.exp(-half_square) * i0e(flattening * half_square / 2))
 
 
 def protection_level_m(
@@ -56,6 +62,15 @@ def major_sigma_m(covariance_enu_m2: Floats) -> Floats:
     return np.asarray(np.sqrt((east + north) / 2 + np.hypot((east - north) / 2, shared)))
 
 
+def separation_statistics(hypotheses: Hypotheses, allowance_m: Floats | float = 0.0) -> Floats:
+    """Each hypothesis's largest separation along an axis, beyond the allowance and in sigmas."""
+    spread_m2 = np.diagonal(hypotheses.separation_covariance_enu_m2, axis1=1, axis2=2)
+    excess_m = np.maximum(np.abs(hypotheses.separation_enu_m) - allowance_m, 0.0)
+    statistics = (excess_m / np.sqrt(spread_m2 + _SMALLEST_SIGMA_M**2)).max(axis=1)
+    statistics[0] = 0.0
+    return np.asarray(statistics)
+
+
 def separation_levels(hypotheses: Hypotheses, risk: float, false_alarm_rate: float, yaw_enu_rad: float) -> Levels:
     if not _sound(hypotheses):
         return Levels(reason="the estimate's fault hypotheses are not sound")
@@ -66,26 +81,27 @@ def separation_levels(hypotheses: Hypotheses, risk: float, false_alarm_rate: flo
     axes = track_axes(yaw_enu_rad)
     separation_m = np.abs(hypotheses.separation_enu_m @ axes.T)
     sigma_m = np.sqrt(np.einsum("ai,hij,aj->ha", axes, hypotheses.covariance_enu_m2, axes))
-    spread_m2 = np.diagonal(hypotheses.separation_covariance_enu_m2, axis1=1, axis2=2)
-    statistics = (np.abs(hypotheses.separation_enu_m) / np.sqrt(spread_m2 + _SMALLEST_SIGMA_M**2)).max(axis=1)
-    statistics[0] = 0.0
     threshold = separation_threshold(false_alarm_rate, 3 * (len(hypotheses) - 1))
     # A fault that the separation speaks for is no longer rare. At the threshold it is taken as certain.
-    evidence = np.minimum(statistics / threshold, 1.0) ** 2
+    evidence = np.minimum(separation_statistics(hypotheses) / threshold, 1.0) ** 2
     probability = hypotheses.probability ** (1.0 - evidence)
 
     offset_m = separation_m + hypotheses.bias_enu_m @ np.abs(axes.T)
+    major_m = major_sigma_m(hypotheses.covariance_enu_m2)
+    flattening = 2 - (sigma_m[:, :2] ** 2).sum(axis=1) / major_m**2
     horizontal_m = protection_level_m(
         probability,
         np.hypot(separation_m[:, 0], separation_m[:, 1]) + np.hypot(*hypotheses.bias_enu_m[:, :2].T),
-        major_sigma_m(hypotheses.covariance_enu_m2),
+        major_m,
         budget * _HORIZONTAL_SHARE,
-        radial_tail,
+        partial(radial_tail, flattening=flattening),
     )
     along_m, cross_m, vertical_m = (
         protection_level_m(probability, offset_m[:, axis], sigma_m[:, axis], budget * _AXIS_SHARE, two_sided_tail)
         for axis in range(3)
     )
+    # Separations that the nominal biases can explain have widened the levels. They are the street's, and no alarm.
+    statistics = separation_statistics(hypotheses, hypotheses.bias_enu_m)
     return Levels(
         horizontal_m,
         vertical_m,

@@ -29,6 +29,9 @@ class IntegritySettings(Settings):
     cross_track_alert_limit_m: float = setting(
         math.inf, "The same across it, as lane keeping needs. Off by default.", minimum=0.0
     )
+    alarm_hold_s: float = setting(
+        5.0, "An alarm stands until the fault is excluded, or the tests have passed for this long.", minimum=0.0
+    )
 
     def exceeded(self, levels: Levels | Protection) -> str:
         """Says which level is above its alert limit, if any. A missing one along or across counts as the horizontal."""

@@ -5,6 +5,8 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from gnss_integrity_nodes.gnss.time import GpsTime
+from gnss_integrity_nodes.integrity.monitor import Monitor
 from gnss_integrity_nodes.integrity.separation import (
     protection_level_m,
     radial_tail,
@@ -12,7 +14,8 @@ from gnss_integrity_nodes.integrity.separation import (
     separation_threshold,
     two_sided_tail,
 )
-from gnss_integrity_nodes.solution import Hypotheses
+from gnss_integrity_nodes.integrity.settings import IntegritySettings
+from gnss_integrity_nodes.solution import Bound, Estimate, Hypotheses, Mode, Status
 
 # Blanch et al., ION GNSS 2012: east, north, up, system, and the variances for integrity and for accuracy.
 ARAIM = np.array([
@@ -105,3 +108,56 @@ def test_a_smaller_risk_gives_a_larger_level_until_the_unmonitored_faults_use_it
     assert loose.horizontal_m < tight.horizontal_m
     assert math.isnan(beyond.horizontal_m)
     assert "not monitored" in beyond.reason
+
+
+@pytest.mark.parametrize("minor", [0.05, 0.5, 0.9])
+def test_the_radial_tail_bounds_a_flat_error_closely(minor):
+    angles = np.linspace(0, math.pi, 2000, endpoint=False)
+    exact = np.exp(-(4.5**2) / 2 / (np.cos(angles) ** 2 + (minor * np.sin(angles)) ** 2)).mean()
+    assert exact <= radial_tail(np.array(4.5), 1 - minor**2) < 1.1 * exact
+
+
+def with_one_fault(separation_m, bias_m=0.0, probability=1e-8):
+    return Hypotheses(
+        np.array(["", "G01"]),
+        np.array([1.0, probability]),
+        np.array([[0.0, 0.0, 0.0], [separation_m, 0.0, 0.0]]),
+        np.array([np.eye(3), 2 * np.eye(3)]),
+        np.array([np.eye(3), np.eye(3)]),
+        np.full((2, 3), bias_m),
+    )
+
+
+def test_a_rare_fault_counts_once_its_separation_speaks_for_it():
+    quiet, seen = (separation_levels(with_one_fault(size_m), 1e-5, 1e-4, 0.0) for size_m in (0.5, 4.0))
+    assert quiet.horizontal_m < 5
+    assert seen.horizontal_m > 4.0 + 4 * math.sqrt(2)
+
+
+def test_the_nominal_bias_is_added_to_every_level():
+    plain, biased = (separation_levels(with_one_fault(0.0, bias_m), 1e-5, 1e-4, 0.0) for bias_m in (0.0, 3.0))
+    assert biased.horizontal_m - plain.horizontal_m == pytest.approx(3 * math.sqrt(2), abs=0.02)
+    assert biased.vertical_m - plain.vertical_m == pytest.approx(3, abs=0.02)
+
+
+def test_a_separation_that_the_nominal_bias_explains_widens_the_level_and_is_no_alarm():
+    fault, street = (separation_levels(with_one_fault(8.0, bias_m), 1e-5, 1e-4, 0.0) for bias_m in (0.0, 6.0))
+    assert fault.test_statistic > fault.test_threshold > street.test_statistic
+    assert street.along_track_m > 8 + 6 + 4
+
+
+def statuses(*epochs):
+    """Each epoch is a separation and the count of exclusions."""
+    monitor, place_m = Monitor(IntegritySettings(alarm_hold_s=3.0)), np.array([6378137.0, 0.0, 0.0])
+    sound = Estimate(GpsTime(2000, 0.0), "default", Mode.SINGLE, place_m, np.eye(3), false_alarm_rate=1e-4)
+    sound = replace(sound, bound=Bound.SOLUTION_SEPARATION)
+    estimates = (
+        replace(sound, time=sound.time + second, hypotheses=with_one_fault(size_m), extras={"exclusions": count})
+        for second, (size_m, count) in enumerate(epochs)
+    )
+    return "".join("!" if monitor.assess(estimate).status is Status.ALARM else "." for estimate in estimates)
+
+
+def test_an_alarm_stands_until_the_tests_have_passed_for_a_while_or_the_fault_is_excluded():
+    assert statuses((0, 0), (9, 0), (0, 0), (9, 0), *[(0, 0)] * 5) == ".!!!!!!.."
+    assert statuses((9, 0), (9, 0), (0, 1), (0, 1)) == "!!.."

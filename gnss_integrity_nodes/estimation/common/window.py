@@ -28,10 +28,11 @@ class Slot:
 class Window:
     """Changes are collected, and `solve` applies them in one iSAM2 step. Every variable is a vector."""
 
-    def __init__(self, epochs: float, *, stiff: bool = False) -> None:
+    def __init__(self, epochs: float, *, stiff: bool = False, linear: bool = False) -> None:
         """A stiff graph holds millimetres beside hundreds of metres, and needs QR in place of Cholesky."""
         parameters = gtsam.ISAM2Params()
         parameters.setFactorization("QR" if stiff else "CHOLESKY")
+        parameters.enableRelinearization = not linear  # it would only eliminate the whole window again
         parameters.relinearizeSkip = 1
         parameters.setRelinearizeThreshold(0.01)
         parameters.findUnusedFactorSlots = True  # keeps memory flat

@@ -1,129 +1,144 @@
-"""The default method's iSAM2 window: a chain of states, each with one factor of switched measurements."""
+"""The default method's iSAM2 window: a chain of states, each with one factor of switched measurements.
+
+Later epochs move the earlier ones. Where they have moved one far enough, its switches are judged again, and the IMU's
+factor that starts from it is linearised again.
+"""
 
 import math
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from gnss_integrity_nodes.arrays import Floats
-from gnss_integrity_nodes.estimation.common.factoring import triangle_of, whitening
+from gnss_integrity_nodes.estimation.common.factoring import whitening
 from gnss_integrity_nodes.estimation.common.window import Factor, Key, Slot, Window, linear_factor
-from gnss_integrity_nodes.estimation.default.rows import Kind, Rows
-from gnss_integrity_nodes.estimation.default.state import State, Transition
+from gnss_integrity_nodes.estimation.default.measurements import Fit, Kind, Measurements
+from gnss_integrity_nodes.estimation.default.state import POSITION, Transition
 from gnss_integrity_nodes.integrity.chi_square import chi_square_threshold
 
-_SMOOTHING_ROUNDS = 4
-_NOTABLE_CHANGE = 0.1  # of a switch; replacing an old factor makes iSAM2 eliminate the whole window again
+_SMOOTHING_ROUNDS, _HINDSIGHT_ROUNDS = 4, 2
+_NOTABLE_SIGMAS = 0.3  # by which new switches would move a state; a new factor has iSAM2 eliminate all later ones again
 
 
 @dataclass(eq=False)
 class Node:
-    """An epoch in the window. Its variable is the step from `predicted`."""
+    """An epoch in the window. Its variable is the step from the predicted state."""
 
     key: Key
-    link: Factor  # to the epoch before, or the prior of the first
-    predicted: Floats
-    rows: Rows
+    transition: Transition
+    origin: Floats  # the step of the epoch before, from which the transition starts
+    measured: Measurements
     switch: Floats
-    step: Floats  # as it was solved when the epoch was the newest
-    doubt: Floats = field(default_factory=lambda: np.zeros(0))  # what the state then added to each residual's variance
+    step: Floats
+    state_variance: Floats  # of each measurement, when the epoch was the newest
+    position_variance_m2: float  # then
+    link_slot: Slot | None = None
     slot: Slot | None = None
+    revised: bool = False  # since the fault hypotheses last took it
     squares: float = 0.0  # of the switched pseudorange residuals, in sigmas
     pseudoranges: int = 0
 
+    def link(self) -> Factor:
+        """To the epoch before, or the prior of the first."""
+        if self.key == 0:
+            return _factor([(self.key, whitening(self.transition.covariance()))], np.zeros(len(self.step)))
+        whiten = whitening(self.transition.noise)
+        back = -whiten @ self.transition.matrix
+        return _factor([(self.key - 1, back), (self.key, whiten)], back @ self.origin + whiten @ self.transition.offset)
+
     def factor(self) -> Factor:
-        scale = np.sqrt(self.rows.weights(self.switch))
-        # iSAM2 eliminates a factor many times, so it gets the triangle that says the same in fewer rows.
-        whitened = np.column_stack([self.rows.design, self.rows.misfit]) * scale[:, None]
-        triangle = triangle_of(whitened)
-        return linear_factor([(self.key, triangle[:, :-1])], triangle[:, -1])
+        scale = np.sqrt(self.measured.weights(self.switch))
+        return _factor([(self.key, self.measured.design * scale[:, None])], self.measured.innovation * scale)
 
-    def switches_at(self, step: Floats) -> Floats:
-        rows = self.rows
-        return rows.switches(rows.misfit - rows.design @ step, (rows.kind == Kind.CODE) * self.doubt)
+    def rejudge(self, position_variance_m2: float, notable_sigmas: float) -> bool:
+        """Takes the switches that the node's step now asks for, if they would move it by that much."""
+        measured = self.measured
+        residual = measured.residual(self.step)
+        state_variance = self.state_variance * min(position_variance_m2 / self.position_variance_m2, 1.0)
+        switch = measured.switches(residual, (measured.kind == Kind.CODE) * state_variance)
+        pull = (measured.weights(switch) - measured.weights(self.switch)) * residual
+        if pull**2 @ self.state_variance <= notable_sigmas**2:
+            return False
+        self.switch = switch
+        self.note_residuals()
+        return True
 
-    def note_residuals(self, step: Floats) -> None:
-        code = self.rows.kind == Kind.CODE
-        residual = (self.rows.misfit - self.rows.design @ step)[code]
-        self.squares = float(((self.switch[code] * residual) ** 2 / self.rows.variance[code]).sum())
+    def note_residuals(self) -> None:
+        code = self.measured.kind == Kind.CODE
+        residual = self.measured.residual(self.step)[code]
+        self.squares = float(((self.switch[code] * residual) ** 2 / self.measured.variance[code]).sum())
         self.pseudoranges = len(residual)
 
 
+def _factor(terms: Sequence[tuple[Key, Floats]], target: Floats) -> Factor:
+    """gtsam gets each state back to front. Its Cholesky takes two last pivots of unlike size for a singular system."""
+    return linear_factor([(key, matrix[:, ::-1]) for key, matrix in terms], target)
+
+
 class SwitchableGraph:
-    """A switch is solved twice: when its epoch arrives, and with the window's hindsight before it is marginalised."""
-
-    def __init__(self, epochs: int, false_alarm_rate: float) -> None:
-        self.window = Window(epochs, stiff=True)
+    def __init__(self, epochs: int) -> None:
+        self._window = Window(epochs, linear=True)
         self.nodes: deque[Node] = deque(maxlen=epochs)
-        self._false_alarm_rate = false_alarm_rate
 
-    def test(self) -> tuple[float, float]:
+    def test(self, false_alarm_rate: float) -> tuple[float, float]:
         """The chi-square statistic of the window's switched pseudoranges, and its threshold."""
         count = sum(node.pseudoranges for node in self.nodes)
         statistic = math.sqrt(sum(node.squares for node in self.nodes))
-        return statistic, chi_square_threshold(count - 4, self._false_alarm_rate)
+        return statistic, chi_square_threshold(count - 4, false_alarm_rate)
 
-    def add(self, transition: Transition, rows: Rows, switch: Floats, step: Floats) -> Node:
-        """Adds an epoch whose switches were found at `step`, and applies the integrity constraint to them."""
-        window = self.window
-        if len(self.nodes) == self.nodes.maxlen:
-            self.reconsider(self.nodes[1])
+    def add(self, transition: Transition, measured: Measurements, fit: Fit) -> Node:
+        window = self._window
         window.advance()
-        key = window.new_variable(np.zeros(len(step)))
-        whiten = whitening(transition.noise)
-        if self.nodes:
-            last, back = self.nodes[-1], -whiten @ transition.matrix
-            link = linear_factor([(last.key, back), (key, whiten)], back @ last.step)
-        else:
-            link = linear_factor([(key, whiten)], np.zeros(len(step)))
-        window.add(link)
-        node = Node(key, link, transition.predicted, rows, switch, step)
-        self.nodes.append(node)
-        node.note_residuals(step)
-        self._constrain(node)
-        if len(rows):
+        key = window.new_variable(np.zeros(len(fit.step)))
+        origin = self.nodes[-1].step if self.nodes else np.zeros(0)
+        variance_m2 = float(np.trace(fit.covariance[POSITION, POSITION]))
+        node = Node(key, transition, origin, measured, fit.switch, fit.step, fit.state_variance, variance_m2)
+        node.link_slot = window.add(node.link())
+        if len(measured):
             node.slot = window.add(node.factor())
+        node.note_residuals()
+        self.nodes.append(node)
         return node
 
-    def _constrain(self, node: Node) -> None:
-        """Where the window would fail its test, the newest pseudoranges give way as far as the excess demands."""
-        statistic, threshold = self.test()
-        if statistic > threshold and node.squares > 0:
-            room = max(threshold**2 - (statistic**2 - node.squares), 0.01 * node.squares)
-            node.switch = np.where(node.rows.kind == Kind.CODE, math.sqrt(room / node.squares), 1.0) * node.switch
-            node.note_residuals(node.step)
-
-    def solve(self, blocks: dict[str, slice]) -> State:
-        self.window.solve()
+    def solve(self) -> Floats:
+        """Returns the newest state."""
+        self._window.solve()
         node = self.nodes[-1]
-        node.step = self.window.value(node.key)
-        covariance = self.window.covariance(node.key)
-        node.doubt = node.rows.doubt(covariance)
-        return State(node.predicted + node.step, covariance, blocks)
+        for _ in range(_HINDSIGHT_ROUNDS):
+            if not self._revise():
+                break
+            self._window.solve()
+        node.step = self._window.value(node.key)[::-1]
+        return node.transition.predicted + node.step
 
-    def reconsider(self, node: Node) -> None:
-        """Hindsight may close a switch further. It opens none, so that an exclusion and the constraint stand."""
-        if node.slot is not None:
-            step = self.window.value(node.key)
-            switch = np.minimum(node.switch, node.switches_at(step))
-            if (node.switch - switch).max() > _NOTABLE_CHANGE:
-                node.switch = switch
-                node.slot = self.window.replace(node.slot, node.factor())
-            node.note_residuals(step)
+    def _revise(self) -> bool:
+        revised, window, variance_m2 = False, self._window, self.nodes[-1].position_variance_m2
+        for node, later in pairwise(self.nodes):
+            node.step = window.value(node.key)[::-1]
+            if node.slot and node.rejudge(variance_m2, _NOTABLE_SIGMAS):
+                node.slot = window.replace(node.slot, node.factor())
+                node.revised = revised = True
+            relinearise = later.transition.relinearise
+            if later.link_slot and relinearise and relinearise(later.transition, node.transition.predicted + node.step):
+                later.link_slot = window.replace(later.link_slot, later.link())
+                later.revised = revised = True
+        return revised
 
 
 def smooth(nodes: Sequence[Node]) -> None:
     """Solves all the nodes that one graph has had at once, and judges every switch again by the result."""
+    links = [node.link() for node in nodes]
     for _ in range(_SMOOTHING_ROUNDS):
-        window = Window(math.inf, stiff=True)
-        for node in nodes:
+        window = Window(math.inf)
+        for node, link in zip(nodes, links, strict=True):
             window.new_variable(np.zeros(len(node.step)))  # keys are counted, so each gets its own again
-            window.add(node.link)
-            if len(node.rows):
+            window.add(link)
+            if len(node.measured):
                 window.add(node.factor())
         window.solve()
         for node in nodes:
-            node.step = window.value(node.key)
-            node.switch = node.switches_at(node.step)
+            node.step = window.value(node.key)[::-1]
+            node.rejudge(math.inf, 0.0)

@@ -20,12 +20,12 @@ def in_hindsight(causal: Estimate, node: Node | None) -> Estimate:
     estimate = replace(causal, bound=Bound.NONE, hypotheses=Hypotheses(), note=NOT_CAUSAL)
     if node is None or causal.mode is None or causal.mode is Mode.RTK_FIXED:
         return estimate
-    state = node.predicted + node.step
+    state = node.transition.predicted + node.step
     visible = causal.signals.use != Use.MASKED
     switch: Floats = np.zeros(len(visible))
     residual_m = unknown(len(visible))
     switch[visible] = node.switch[: visible.sum()]
-    residual_m[visible] = (node.rows.misfit - node.rows.design @ node.step)[: visible.sum()]
+    residual_m[visible] = node.measured.residual(node.step)[: visible.sum()]
     return replace(
         estimate,
         position_ecef_m=state[POSITION],

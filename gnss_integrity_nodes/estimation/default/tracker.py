@@ -1,177 +1,252 @@
-"""The default method's steps for an epoch."""
+"""The default method's steps for an epoch. docs/model.md has their equations."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from gnss_integrity_nodes.arrays import Bools, Floats
-from gnss_integrity_nodes.estimation.common.sky import Sky, above_masks, clock_groups, sky_from
+from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.estimation.common.solver import Inputs
 from gnss_integrity_nodes.estimation.default.calibration import Calibration
-from gnss_integrity_nodes.estimation.default.gnss.carrier import carrier_steps_m, remember_carriers
-from gnss_integrity_nodes.estimation.default.gnss.clock import Clock
-from gnss_integrity_nodes.estimation.default.gnss.consensus import excluded, heed_dissent, is_false_start, with_rival
-from gnss_integrity_nodes.estimation.default.gnss.error_model import ErrorModel, Errors
-from gnss_integrity_nodes.estimation.default.gnss.measurements import carrier_rows, code_rows, doppler_rows, two_bands
-from gnss_integrity_nodes.estimation.default.gnss.start import cold_start
-from gnss_integrity_nodes.estimation.default.gnss.tracks import Tracks
+from gnss_integrity_nodes.estimation.default.gnss.consistency import is_false_start, with_alternative_solution
+from gnss_integrity_nodes.estimation.default.gnss.sensor import Gnss
 from gnss_integrity_nodes.estimation.default.graph import Node, SwitchableGraph, smooth
-from gnss_integrity_nodes.estimation.default.hypotheses.subsets import Subsets
-from gnss_integrity_nodes.estimation.default.imu.motion import Motion, trusted
-from gnss_integrity_nodes.estimation.default.motion import manoeuvre_bias_enu_m
-from gnss_integrity_nodes.estimation.default.rows import Rows, solve_switches
+from gnss_integrity_nodes.estimation.default.hypotheses.bank import Bank
+from gnss_integrity_nodes.estimation.default.hypotheses.exclusion import Excluded, Exclusion
+from gnss_integrity_nodes.estimation.default.hypotheses.history import BankHistory
+from gnss_integrity_nodes.estimation.default.hypotheses.separation import separations
+from gnss_integrity_nodes.estimation.default.hypotheses.variance_factor import VarianceFactor
+from gnss_integrity_nodes.estimation.default.imu.sensor import Imu
+from gnss_integrity_nodes.estimation.default.imu.wheels import Wheels
+from gnss_integrity_nodes.estimation.default.measurements import Fit, Measurements, solve_switches
+from gnss_integrity_nodes.estimation.default.motion import ConstantVelocity, manoeuvre_bias_enu_m, zero_velocity_update
+from gnss_integrity_nodes.estimation.default.rtk.carriers import Carriers
 from gnss_integrity_nodes.estimation.default.rtk.refinement import Rtk
+from gnss_integrity_nodes.estimation.default.sensor import Fault, Sensor, Solved
 from gnss_integrity_nodes.estimation.default.smoothing import in_hindsight
-from gnss_integrity_nodes.estimation.default.state import CLOCK, DRIFT, POSITION, VELOCITY, State, Transition
+from gnss_integrity_nodes.estimation.default.start import first_state, move_within_reach
+from gnss_integrity_nodes.estimation.default.state import CLOCK, DRIFT, PLACE, POSITION, VELOCITY, State, Transition
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.gnss.geodesy import rotation_enu_ecef_at
-from gnss_integrity_nodes.gnss.ranges import RangeEpoch
 from gnss_integrity_nodes.gnss.time import GpsTime
+from gnss_integrity_nodes.integrity.monitor import EXCLUSIONS
 from gnss_integrity_nodes.integrity.separation import major_sigma_m
-from gnss_integrity_nodes.solution import Bound, Estimate, Mode, Signals, Use
+from gnss_integrity_nodes.solution import Bound, Estimate, Hypotheses, Mode
 
 _COASTING_SIGMA_M = 25.0  # with under four satellites, a position less certain than this is not given
-_LOST_SIGMA_M = 300.0  # a prediction less certain than this is given up for a cold start
-_LONGEST_INTERVAL_S = 60.0
+_LOST_SIGMA_M = 300.0  # a prediction less certain than this is given up for a restart
+_LONGEST_INTERVAL_S, _LONGEST_RESTART_S = 60.0, 900.0
+_GOOD_SIGMA_M = 60.0  # in three dimensions, as the one above
+_SCATTER_SHARE = 0.3  # of the hypotheses' scatter, which the published covariance adds to the model's
+_UNKNOWN_PLACE_M = 1000.0
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """All that an epoch hands on to a later one."""
+
+    time: GpsTime
+    state: State
+    bank: Bank
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    transition: Transition
+    bank: Bank  # of the epoch that the transition starts from
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    node: Node
+    solved: Solved
+    bank: Bank
+    faults: Sequence[Fault]
+    hypotheses: Hypotheses
+    standstill: bool
 
 
 class Tracker:
-    def __init__(self, settings: EstimatorSettings, calibration: Calibration | None = None) -> None:
+    def __init__(
+        self, settings: EstimatorSettings, calibration: Calibration | None = None, more: Sequence[Sensor] = ()
+    ) -> None:
         self._settings = settings
         self._calibration = calibration or Calibration()
-        self._error_model = ErrorModel(self._calibration)
-        self._motion = Motion(settings, self._calibration)
+        self._motion = ConstantVelocity(self._calibration, settings.road_vehicle)
         self._rtk = Rtk(settings)
-        self._time = GpsTime(0, 0.0)
-        self._restart()
-
-    def _restart(self) -> None:
-        """Forgets where the vehicle is, and keeps what was learned of the receiver."""
-        self._state: State | None = None
-        self._graph = SwitchableGraph(self._settings.window_epochs, self._settings.false_alarm_rate)
-        self._motion.restart()
-        self._rtk.restart()
-        self._clock = Clock(self._calibration)
-        self._tracks = Tracks()
-        self._subsets = Subsets()
+        self._gnss, self._imu = Gnss(settings, self._calibration, self._rtk), Imu(settings, self._calibration)
+        self._wheels = Wheels(self._imu)
+        self._sensors = [self._gnss, self._imu, self._wheels, Carriers(self._rtk), *more]
+        self._empty_window()
+        self._exclusion, self._variance_factor = Exclusion(), VarianceFactor()
+        self._last: Belief | None = None
+        self._last_good: Belief | None = None
+        self._good_at_start: Belief | None = None  # to go back to, should the start prove false
+        self._node: Node | None = None
 
     def update(self, inputs: Inputs) -> Estimate:
-        interval_s, self._time = inputs.ranges.time - self._time, inputs.ranges.time
-        rotation = rotation_enu_ecef_at(inputs.near_ecef_m)
-        all_ranges = two_bands(self._rtk.correct(inputs))
-        all_sky = sky_from(inputs.near_ecef_m, all_ranges, rotation)
-        visible = above_masks(all_ranges, all_sky, self._settings)
-        ranges = all_ranges.select(visible)
-
-        self._motion.listen(inputs)
-        transition = self._predict(interval_s, rotation)
-        if transition is None:
-            self._restart()
-            transition, interval_s = cold_start(ranges), 1.0
-        if transition is None:
-            return Estimate(self._time, self._settings.method, note="too few satellites to start")
-        sky = sky_from(transition.predicted[POSITION], ranges, rotation)
-        rows, errors = self._measure(transition, ranges, sky, interval_s)
-
-        switch, step, covariance = solve_switches(rows, transition.covariance())
-        use = self._exclude(switch[: len(ranges)])
-        still = self._motion.standstill(transition, step, covariance)
-        if still is not None:
-            rows, switch = Rows.join([rows, still]), np.append(switch, np.ones(len(still)))
-        node = self._graph.add(transition, rows, switch, step)
-        state = self._state = self._graph.solve(transition.blocks)
-        self._subsets.predict(transition, interval_s)
-        self._subsets.update(rows, rows.weights(node.switch * trusted(rows)), ranges.satellite, errors, node.step)
-
-        residual = rows.misfit - rows.design @ node.step
-        self._error_model.learn(errors, rows, switch, residual, node.doubt, interval_s)
-        if len(rows) > 8 and len(self._graph.nodes) > 1:
-            self._clock.learn(node.step[DRIFT], interval_s)
-        remember_carriers(ranges, sky.range_m - sky.direction_ecef @ node.step[POSITION], self._tracks)
-
-        signals = _signals(all_ranges, all_sky, visible, use, errors, node.switch, residual)
-        estimate = self._motion.describe(self._estimate(state, signals, still is not None, rotation), state, rotation)
-        if estimate.mode:
-            estimate = replace(estimate, hypotheses=with_rival(estimate.hypotheses, rows, node.step, rotation))
-            if is_false_start(residual[: len(ranges)], float(major_sigma_m(estimate.position_covariance_enu_m2))):
-                self._state = None
-        return self._rtk.refine(estimate, state, self._subsets, rotation)
+        time, self._node = inputs.ranges.time, None
+        prior = self._predict(inputs)
+        if prior is None:
+            return Estimate(time, self._settings.method, note="too few satellites to start")
+        measured = self._measure(prior.transition)
+        posterior = self._solve(prior, measured)
+        if excluded := self._test(posterior):
+            posterior = self._exclude(posterior, excluded)
+        self._learn(time, posterior)
+        estimate = self._bound(time, posterior)
+        return self._rtk.refine(estimate, posterior.solved.state, prior.transition.rotation_enu_ecef)
 
     def smooth(self, history: Sequence[Inputs]) -> list[Estimate]:
-        nodes_of: dict[SwitchableGraph, list[Node]] = {}  # each restart makes a new graph
+        chains: list[list[Node]] = []  # each restart makes a new graph
         causal: list[tuple[Estimate, Node | None]] = []
         for inputs in history:
-            estimate = self.update(inputs)
-            node = self._graph.nodes[-1] if self._graph.nodes else None
-            causal.append((estimate, node))
-            if node:
-                nodes_of.setdefault(self._graph, []).append(node)
-        for nodes in nodes_of.values():
+            causal.append((self.update(inputs), self._node))
+            if self._node:
+                if self._node.key == 0:
+                    chains.append([])
+                chains[-1].append(self._node)
+        for nodes in chains:
             smooth(nodes)
         return [in_hindsight(estimate, node) for estimate, node in causal]
 
-    def _predict(self, interval_s: float, rotation: Floats) -> Transition | None:
-        """None when there is nothing left to predict from."""
-        if self._state is None or interval_s > _LONGEST_INTERVAL_S:
+    def _predict(self, inputs: Inputs) -> Prior | None:
+        time, rotation, last = inputs.ranges.time, rotation_enu_ecef_at(inputs.near_ecef_m), self._last
+        for sensor in self._sensors:
+            sensor.listen(inputs)
+        if last and time - last.time <= _LONGEST_INTERVAL_S:
+            prior = Prior(Transition(last.state, time - last.time, rotation), last.bank)
+            self._motion.predict(prior.transition)
+        elif restarted := self._restart(time, rotation):
+            prior = restarted
+        else:
             return None
-        if major_sigma_m(rotation @ self._state.covariance[POSITION, POSITION] @ rotation.T) > _LOST_SIGMA_M:
+        for sensor in self._sensors:
+            sensor.predict(prior.transition)
+        return prior
+
+    def _restart(self, time: GpsTime, rotation: Floats) -> Prior | None:
+        """From the last good position if it is within reach: the height, the biases and the atmosphere still hold."""
+        self._empty_window()
+        self._rtk.restart()
+        for sensor in self._sensors:
+            sensor.restart()
+        first, good = first_state(self._gnss.ranges), self._last_good
+        if first is None:
             return None
-        transition = Transition(self._state)
-        self._motion.predict(transition, interval_s, rotation)
-        self._clock.predict(transition, interval_s)
-        return transition
+        # Should two starts from it prove false, the fault may be its own.
+        self._good_at_start = None if good is self._good_at_start else good
+        if good and time - good.time < _LONGEST_RESTART_S:
+            transition = Transition(good.state, time - good.time, rotation)
+            if move_within_reach(transition, first.mean[POSITION], self._settings.road_vehicle):
+                return Prior(transition, good.bank)
+        transition = Transition(first, 1.0, rotation)
+        self._motion.predict(transition)
+        covariance = first.covariance.copy()
+        covariance[PLACE, PLACE] += _UNKNOWN_PLACE_M**2 * np.eye(4)  # it came from every satellite, the suspects too
+        return Prior(transition, Bank(first.mean[None], covariance[None]))
 
-    def _measure(self, transition: Transition, ranges: RangeEpoch, sky: Sky, interval_s: float) -> tuple[Rows, Errors]:
-        """The pseudoranges' rows come first, one for each signal."""
-        model = self._calibration
-        speed_mps = math.hypot(*transition.predicted[VELOCITY])
-        self._tracks.advance(ranges, interval_s, speed_mps * interval_s)
-        doubt_m2ps2 = np.trace(transition.covariance()[VELOCITY, VELOCITY])
-        corrected, rms_speed_mps = self._rtk.corrected(ranges), math.sqrt(speed_mps**2 + doubt_m2ps2)
-        errors = self._error_model.errors(ranges, sky, self._tracks, corrected, interval_s, rms_speed_mps)
+    def _empty_window(self) -> None:
+        self._graph = SwitchableGraph(self._settings.window_epochs)
+        self._history = BankHistory(self._settings.window_epochs)
 
-        group, code_m = clock_groups(ranges), ranges.pseudorange_m - sky.range_m
-        step_m = carrier_steps_m(ranges, sky.range_m, self._tracks, interval_s)
-        before_m = transition.predicted[POSITION].copy()
-        self._clock.follow_jumps(transition, group, code_m, 1 / errors.code_variance_m2, step_m, interval_s)
-        nearer_m = sky.direction_ecef @ (transition.predicted[POSITION] - before_m)
-        bias = self._clock.biases(transition, group, code_m)
+    def _measure(self, transition: Transition) -> Measurements:
+        measured = Measurements.none(len(transition.predicted))
+        for sensor in self._sensors:
+            if len(more := sensor.measure(transition, measured)):
+                measured = Measurements.join([measured, more]) if len(measured) else more
+        return measured
 
-        code = code_rows(code_m + nearer_m, bias, sky, transition.predicted, errors, model)
-        if self._state is not None:
-            heed_dissent(transition, code, model, interval_s)
-        doppler = doppler_rows(ranges, sky, transition.predicted, errors, model)
-        carrier = carrier_rows(step_m + nearer_m, sky, transition.predicted, errors, model, interval_s)
-        return self._motion.constrained(transition, Rows.join([code, doppler, carrier])), errors
+    def _solve(self, prior: Prior, measured: Measurements) -> Posterior:
+        """The switches, then the window, then the filter of each fault hypothesis."""
+        transition = prior.transition
+        fit = solve_switches(measured, transition.covariance())
+        self._gnss.turn_off(fit.switch)
+        if still := self._zero_velocity_update(transition, fit):
+            measured, fit = Measurements.join([measured, still]), fit.with_more(still)
+        node = self._node = self._graph.add(transition, measured, fit)
+        mean = self._graph.solve()
 
-    def _exclude(self, switch: Floats) -> Floats:
-        """Turns the switches of excluded pseudoranges fully off, and returns each one's use."""
-        before = self._tracks["excluded"] > 0
-        now = excluded(switch, before)
-        self._tracks["switch"], self._tracks["excluded"] = switch, now.astype(float)
-        switch[now] = 0.0
-        return np.where(now, Use.EXCLUDED, np.where(before, Use.READMITTED, Use.USED))
+        self._exclusion.fade(transition.interval_s)
+        faults = [fault for sensor in self._sensors for fault in sensor.faults()]
+        bank = self._history.advanced(prior.bank, node, self._exclusion.suspected(faults), mean[POSITION])
+        state = State(mean, bank.covariance[0], transition.blocks)  # the window's marginal, which it need not compute
+        return self._posterior(node, state, bank, faults, still is not None)
 
-    def _estimate(self, state: State, signals: Signals, still: bool, rotation: Floats) -> Estimate:
-        covariance = state.covariance + self._subsets.lasting_covariance(self._calibration.accuracy_share)
-        position_m2 = rotation @ covariance[POSITION, POSITION] @ rotation.T
+    def _zero_velocity_update(self, transition: Transition, fit: Fit) -> Measurements | None:
+        if self._imu.body is None:
+            return zero_velocity_update(transition, fit)
+        return None if self._wheels.turning else self._imu.zero_velocity_update(transition, fit)
+
+    def _posterior(
+        self,
+        node: Node,
+        state: State,
+        bank: Bank,
+        faults: Sequence[Fault],
+        still: bool,
+        excluded: frozenset[str] = frozenset(),
+    ) -> Posterior:
+        step, bias = state.mean - node.transition.predicted, self._gnss.nominal_bias(state)
+        solved = Solved(
+            state, step, node.measured, node.measured.residual(step), node.switch, node.state_variance, excluded
+        )
+        hypotheses = separations(bank, faults, state.mean[POSITION], node.transition.rotation_enu_ecef, bias)
+        return Posterior(node, solved, bank, faults, hypotheses, still)
+
+    def _test(self, posterior: Posterior) -> Excluded | None:
+        return self._exclusion.attempt(posterior.bank, self._settings.false_alarm_rate, self._gnss.street.inflation())
+
+    def _exclude(self, failed: Posterior, excluded: Excluded) -> Posterior:
+        """The window starts again from the filter that never saw the fault."""
+        self._empty_window()
+        bank = excluded.bank.declared(self._exclusion.suspected(failed.faults))
+        state = State(bank.mean[0], bank.covariance[0], failed.solved.state.blocks)
+        return self._posterior(failed.node, state, bank, failed.faults, failed.standstill, excluded.sources)
+
+    def _learn(self, time: GpsTime, posterior: Posterior) -> None:
+        solved, belief = posterior.solved, Belief(time, posterior.solved.state, posterior.bank)
+        for sensor in self._sensors:
+            sensor.learn(solved)
+        sigma_m = float(np.sqrt(np.trace(solved.state.covariance[POSITION, POSITION])))
+        if is_false_start(solved, sigma_m):
+            self._last, self._last_good = None, self._good_at_start
+        else:
+            self._last = belief if sigma_m < _LOST_SIGMA_M else None
+            self._last_good = belief if sigma_m < _GOOD_SIGMA_M else self._last_good
+
+    def _bound(self, time: GpsTime, posterior: Posterior) -> Estimate:
+        """The estimate, with all that the monitor needs for its levels."""
+        estimate = self._estimate(time, posterior)
+        for sensor in self._sensors:
+            estimate = sensor.describe(estimate, posterior.solved.state)
+        return estimate
+
+    def _estimate(self, time: GpsTime, posterior: Posterior) -> Estimate:
+        solved, hypotheses, rotation = (
+            posterior.solved,
+            posterior.hypotheses,
+            posterior.node.transition.rotation_enu_ecef,
+        )
+        state, signals = solved.state, self._gnss.signals(solved)
+        position_m2 = rotation @ state.covariance[POSITION, POSITION] @ rotation.T
         satellites = signals.weighted_satellites()
         if satellites < 4 and major_sigma_m(position_m2) > _COASTING_SIGMA_M:
-            return Estimate(self._time, self._settings.method, signals=signals, note="too few satellites for too long")
-        velocity_m2ps2 = rotation @ covariance[VELOCITY, VELOCITY] @ rotation.T
-        hypotheses = self._subsets.hypotheses(rotation, self._error_model.bias_sigmas())
-        statistic, threshold = self._graph.test()
+            return Estimate(time, self._settings.method, signals=signals, note="too few satellites for too long")
+        velocity_m2ps2 = rotation @ state.covariance[VELOCITY, VELOCITY] @ rotation.T
+        scatter_m2 = _SCATTER_SHARE * hypotheses.scatter_enu_m2()
+        hypotheses = self._variance_factor.applied(hypotheses, posterior.node.transition.interval_s)
+        hypotheses = with_alternative_solution(hypotheses, solved, rotation)
+        statistic, threshold = self._graph.test(self._settings.false_alarm_rate)
         return Estimate(
-            self._time,
+            time,
             self._settings.method,
             Mode.SINGLE if satellites else Mode.DEAD_RECKONING,
             state.mean[POSITION],
-            position_m2 + self._calibration.separation_share * hypotheses.scatter_enu_m2(),
+            position_m2 + scatter_m2,
             rotation @ state.mean[VELOCITY],
             velocity_m2ps2,
-            standstill=still,
+            standstill=posterior.standstill,
             clock_bias_m=float(state.mean[CLOCK]),
             clock_drift_mps=float(state.mean[DRIFT]),
             bound=Bound.SOLUTION_SEPARATION,
@@ -180,26 +255,5 @@ class Tracker:
             false_alarm_rate=self._settings.false_alarm_rate,
             test_statistic=statistic,
             test_threshold=threshold,
-            extras={"street_scale": self._error_model.street_scale},
+            extras={EXCLUSIONS: float(self._exclusion.count)},
         )
-
-
-def _signals(
-    ranges: RangeEpoch, sky: Sky, visible: Bools, use: Floats, errors: Errors, switch: Floats, residual: Floats
-) -> Signals:
-    def spread(values: Floats, otherwise: float) -> Floats:
-        column = np.full(len(ranges), otherwise)
-        column[visible] = values[: len(errors)]
-        return column
-
-    return Signals(
-        satellite=ranges.satellite,
-        signal=ranges.signal,
-        use=spread(use, Use.MASKED).astype(int),
-        clock_group=clock_groups(ranges),
-        direction_enu=sky.direction_enu,
-        cn0_dbhz=ranges.cn0_dbhz,
-        weight_per_m2=spread(1 / errors.code_variance_m2, 0.0),
-        switch=spread(switch, 0.0),
-        residual_m=spread(residual, np.nan),
-    )

@@ -110,7 +110,7 @@ def test_carriers_of_the_opposite_sign_still_fix(receiver):
     assert last.note.startswith("at the base, the carriers" if receiver == "base" else "the carriers")
 
 
-@pytest.mark.parametrize("name", ["Medium, Mi 8", "Harsh"])
+@pytest.mark.parametrize("name", ["Medium, Mi 8", "Harsh, NovAtel's table"])
 def test_no_cold_start_in_a_real_city_finds_a_fault_in_sound_conventions(data, name):
     navigation, epochs = navigation_and_epochs(DRIVES[name].records(data))
     for first in range(0, len(epochs), 8):

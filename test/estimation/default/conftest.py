@@ -6,10 +6,15 @@ import numpy as np
 import pytest
 
 from gnss_integrity_nodes import pipeline
+from gnss_integrity_nodes.estimation.common.solver import Inputs
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.evaluation.history import History
 from gnss_integrity_nodes.evaluation.metrics import horizontal_error_m, metrics
+from gnss_integrity_nodes.gnss.corrections import correct_ranges
+from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
+from gnss_integrity_nodes.gnss.navigation import Navigation
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
+from gnss_integrity_nodes.inertial.front_end import ImuFrontEnd
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.simulation.drive import SimulatedDrive
 from gnss_integrity_nodes.simulation.faults import Injector, parse_fault
@@ -57,3 +62,22 @@ def bounded_run():
 @pytest.fixture(scope="session")
 def without():
     return lambda *names: lambda _, epoch: replace(epoch, **{name: np.full(len(epoch), np.nan) for name in names})
+
+
+@pytest.fixture(scope="session")
+def inputs_of():
+    """What a method gets for each epoch, with the ranges corrected for the true place."""
+
+    def inputs(records, truth):
+        navigation, aiding = Navigation(), []
+        for record in ImuFrontEnd(EstimatorSettings()).apply(records):
+            if isinstance(record, ObservationEpoch):
+                place_m = truth.position_ecef_m(record.time)
+                yield Inputs(correct_ranges(record, navigation, place_m), place_m, aiding, navigation)
+                aiding = []
+            elif isinstance(record, NavigationRecord):
+                navigation.add(record)
+            else:
+                aiding.append(record)
+
+    return inputs

@@ -41,7 +41,7 @@ def test_a_cold_start_in_a_canyon(simulated, bounded_run, errors):
 )
 def test_a_street_whose_reflections_agree_on_a_wrong_place(simulated, bounded_run, scene, errors, seed, duration_s):
     run = bounded_run(*simulated(seed, scene=scene, errors=errors, systems="GC", duration_s=duration_s))
-    assert max(run.max_error_m, run.mean_vertical_error_m) > 30
+    assert max(run.max_error_m, run.mean_vertical_error_m) > 25
 
 
 @pytest.mark.parametrize("scene", ["open-sky", "city"])

@@ -164,6 +164,8 @@ def test_wheels_steady_an_outage_and_their_slip_misleads_nobody(drive, bounded_r
     assert gripping.error_m[50:65].max() < 2
     assert np.trace(gripping.estimates[64].position_covariance_enu_m2[:2, :2]) < 30
 
+    assert gripping.hpl_m[64] < 0.85 * run([]).hpl_m[64]
+
     spinning = run(changed(wheels, truth, 54, 58, faster(lambda _: 1.5)))
     assert "the wheel speed disagrees" in spinning.estimates[55].note
     assert spinning.error_m[50:65].max() < 3
@@ -171,6 +173,30 @@ def test_wheels_steady_an_outage_and_their_slip_misleads_nobody(drive, bounded_r
     creeping = run(changed(wheels, truth, 50, 65, faster(lambda age_s: 1 + 0.015 * age_s)))
     assert creeping.error_m[64] > gripping.hpl_m[49]
     assert creeping.hpl_m[64] > gripping.hpl_m[64] + 5
+
+
+def test_an_imu_that_nothing_checks_uses_up_the_risk(drive, bounded_run):
+    records, truth, imu = drive()
+    usual, frail = (
+        bounded_run(interleave(records, imu), truth, OUTAGE, **s) for s in ({}, {"imu_failures_per_hour": 3e-3})
+    )
+    before, after = (usual.estimates[number].hypotheses.unmonitored_probability for number in (49, 64))
+    assert after - before == pytest.approx(1e-4 * 15 / 3600, rel=0.1)
+    assert np.isfinite(frail.hpl_m[[49, 53, 66]]).all()
+    assert "not monitored" in frail.solutions[64].protection.reason
+
+
+def test_the_window_linearises_the_imu_again_after_a_poor_alignment(drive, bounded_run, monkeypatch):
+    starts = []
+
+    def noted(body, steps, settings):
+        starts.append(steps.time)
+        return preintegrate(body, steps, settings)
+
+    monkeypatch.setattr("gnss_integrity_nodes.estimation.default.imu.link.preintegrate", noted)
+    records, truth, imu = drive(45.0, mounting_deg=(3.0, 3.0, -6.0))
+    bounded_run(interleave(records, imu), truth)
+    assert len(set(starts)) < len(starts) < 2 * len(set(starts))
 
 
 def _pushed(sample, _):

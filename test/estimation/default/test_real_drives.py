@@ -8,26 +8,29 @@ from gnss_integrity_nodes import pipeline
 from gnss_integrity_nodes.estimation.common.solver import NOT_CAUSAL
 from gnss_integrity_nodes.estimation.estimator import Estimator
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
+from gnss_integrity_nodes.formats.drive.stream import read_drive
+from gnss_integrity_nodes.gnss.geodesy import geodetic_from_ecef
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
+from gnss_integrity_nodes.problems import Skipped
 
 LIMITS = {  # the least coverage in %, and the largest mean error and median HPL in metres
-    "Medium, F9P": (99, 2.0, 15),
-    "Medium, M8T": (99, 3.2, 23),
-    "Medium, M8T with Galileo": (99, 3.2, 30),
-    "Medium, NovAtel": (65, 3.0, 30),
-    "Medium, Pixel 4": (99, 7.5, 80),
-    "Medium, Mi 8": (98, 10.0, 70),
-    "Hong Kong 2019": (99, 2.3, 17),
-    "Hong Kong, standing": (99, 2.0, 13),
-    "Harsh": (75, 4.2, 18),
-    "Marunouchi": (99, 2.4, 15),
+    "Medium, F9P": (99, 1.4, 11.5),
+    "Medium, M8T": (99, 3.0, 21),
+    "Medium, M8T with Galileo": (99, 3.2, 25),
+    "Medium, NovAtel": (65, 2.6, 25),
+    "Medium, Pixel 4": (99, 7.0, 75),
+    "Medium, Mi 8": (98, 10.0, 60),
+    "Hong Kong 2019": (99, 2.0, 15),
+    "Hong Kong, standing": (99, 2.0, 11),
+    "Harsh, NovAtel's table": (75, 3.8, 14),
+    "Marunouchi": (99, 2.1, 11.5),
     "Tokyo, 5 Hz": (99, 2.4, 13),
-    "Open sky, standing": (99, 3.0, 10),
+    "Open sky, standing": (99, 1.0, 5.2),
 }
 
 
-@pytest.mark.parametrize("name", DRIVES)
+@pytest.mark.parametrize("name", LIMITS)
 def test_accuracy_bound_and_covariance(data, bounded_run, name):
     truth, (coverage_pct, mean_m, hpl_m) = DRIVES[name].truth(data), LIMITS[name]
     records, end = DRIVES[name].records(data), truth.start + 300 if "5 Hz" in name else truth.end
@@ -36,6 +39,30 @@ def test_accuracy_bound_and_covariance(data, bounded_run, name):
     assert run.mean_error_m <= mean_m
     assert run.median_hpl_m <= hpl_m
     assert run.in_95_ellipse_pct >= 90
+
+
+@pytest.mark.parametrize(
+    ("name", "start_s", "duration_s", "mean_m", "hpl_m"),
+    [
+        ("Beijing 1", 100, 150, 5, 26),  # the codes' clock steps by 30 m, and the carriers are of no use
+        ("Mountain View, Pixel 5", 150, 200, 3, 26),  # the codes' clock steps with the time tags
+        ("Shanghai, on foot", 290, 140, 1.5, 10),  # L5 steps by 30 m, one system at a time
+    ],
+)
+def test_receivers_whose_codes_step(data, bounded_run, name, start_s, duration_s, mean_m, hpl_m):
+    drive = DRIVES[name]
+    records = pipeline.excerpt(read_drive(drive.files(data), Skipped()), start_s, duration_s)
+    run = bounded_run(records, drive.truth(data))
+    assert run.mean_error_m < mean_m
+    assert run.median_hpl_m < hpl_m
+
+
+def test_one_frequency_is_bounded_by_day_at_solar_maximum(data, bounded_run):
+    drive = DRIVES["Station WUHN"]
+    records = pipeline.excerpt(drive.records(data), 7200, 7200)
+    run = bounded_run(records, drive.truth(data), change=lambda _, epoch: epoch.select(epoch.signal == "1C"))
+    assert run.mean_vertical_error_m > 5
+    assert run.availability_pct > 20
 
 
 @pytest.mark.parametrize("start_s", range(150, 750, 100))
@@ -50,6 +77,16 @@ def test_a_false_start_is_given_up(data, bounded_run):
     run = bounded_run(pipeline.excerpt(drive.records(data), 360, 40), drive.truth(data))
     assert run.error_m[0] > 300
     assert run.median_error_m < 60
+
+
+def test_a_restart_keeps_the_height_of_the_street(data, bounded_run):
+    """After a minute under cover, the first six satellites of this drive agree on a place 4 km up."""
+    drive = DRIVES["Harsh, M8T with Galileo"]
+    records = [r for r in drive.records(data) if not isinstance(r, ObservationEpoch) or 184850 < r.time.tow_s < 185120]
+    run = bounded_run(records, drive.truth(data))
+    heights_m = [geodetic_from_ecef(estimate.position_ecef_m)[2] for estimate in run.estimates[-80:] if estimate.mode]
+    assert len(heights_m) > 20
+    assert np.abs(heights_m).max() < 150
 
 
 def test_strong_lasting_reflections_added_to_a_real_drive_are_bounded(data, bounded_run):

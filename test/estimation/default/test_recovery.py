@@ -44,6 +44,16 @@ def test_a_gap_with_no_epochs(suburb, bounded_run, gap_s):
     assert recovered(bounded_run(*suburb, change=lambda number, epoch: None if 0 <= number - 20 < gap_s else epoch))
 
 
+def test_a_restart_gives_up_a_last_position_that_is_out_of_reach(simulated):
+    here, there = (simulated(scene="open-sky", systems="GC", latitude_deg=degrees) for degrees in (22.3, 22.4))
+    start = here[1].start
+    records = [r for r in here[0] if not isinstance(r, ObservationEpoch) or r.time - start < 15]
+    records += [r for r in there[0] if isinstance(r, ObservationEpoch) and r.time - start >= 80]
+    for solution in list(pipeline.solve(records, EstimatorSettings(), IntegritySettings()))[15:]:
+        error_m = np.linalg.norm(solution.estimate.position_ecef_m - there[1].position_ecef_m(solution.estimate.time))
+        assert error_m < 20
+
+
 def test_time_that_runs_backwards_starts_again(suburb, bounded_run):
     records, truth = suburb
     epochs = [record for record in records if isinstance(record, ObservationEpoch)]

@@ -10,8 +10,12 @@ _DEFAULTS = {
     "odometer_m": 0.0,
     "peak_dbhz": 0.0,
     "switch": 1.0,
+    "tdcp_bias": 0.0,  # a running mean of the residuals, in sigmas
     "excluded": 0.0,
-    "carrier_misfit_m": np.nan,
+    "pseudorange_m": np.nan,
+    "range_rate_mps": np.nan,
+    "carrier_m": np.nan,
+    "range_m": np.nan,  # from the solved position
     "lock_time_s": np.nan,
     "half_cycle_unresolved": 0.0,
     "ephemeris_tow_s": np.nan,

@@ -1,6 +1,7 @@
 """gtsam's preintegrated IMU factor (Forster et al. 2017), linearised and solved for the later state.
 
-In that form the window and the filter of every fault hypothesis share it.
+In that form the window and the filter of every fault hypothesis share it. It gives the Jacobian and the noise; the
+state itself comes from the strapdown mechanization that the IMU node runs too.
 """
 
 from dataclasses import replace
@@ -29,6 +30,7 @@ from gnss_integrity_nodes.inertial.settings import InertialSettings
 from gnss_integrity_nodes.inertial.strapdown import (
     EARTH_RATE_ECEF_RADPS,
     InertialState,
+    advance,
     gravity_ecef_mps2,
     without_biases,
 )
@@ -97,7 +99,7 @@ def _linearised(
     matrix[NAVIGATION, FORWARD_SCALE] = matrix[NAVIGATION, ACCEL_BIAS.start] * force_mps2[0]
     matrix[NAVIGATION, YAW_SCALE] = matrix[NAVIGATION, GYRO_BIAS.stop - 1] * rate_radps[2]
     noise[NAVIGATION, NAVIGATION] = root @ root.T
-    return InertialState(imu.position_ecef_m + later.position(), later.velocity(), rotation), matrix, noise
+    return advance(imu, steps), matrix, noise
 
 
 def _from_tangent(rotation_ecef_body: Floats) -> Floats:

@@ -10,7 +10,7 @@ from gnss_integrity_nodes.arrays import Floats, Ints
 from gnss_integrity_nodes.estimation.default import state
 from gnss_integrity_nodes.gnss.aiding import ImuIncrements
 from gnss_integrity_nodes.inertial.increments import SAME_TIME_S
-from gnss_integrity_nodes.inertial.rotations import skew
+from gnss_integrity_nodes.inertial.rotations import rotation_by, skew
 from gnss_integrity_nodes.inertial.settings import InertialSettings
 from gnss_integrity_nodes.inertial.strapdown import InertialState, gravity_ecef_mps2
 
@@ -20,19 +20,25 @@ FORWARD_SCALE, YAW_SCALE = 18, 19  # errors of the two sensors that a car's mano
 DELAY = 20  # by which the IMU's stamps are late
 MOUNTING = slice(21, 23)  # the pitch and yaw that turn the IMU's axes into those along which a car rolls
 AXLE = 23  # how far ahead of the IMU a car does not slide sideways
-WHEEL_SCALE = 24
-SIZE = 25
+SIZE = 24
 NAVIGATION, BIASES, OWN = slice(0, 9), slice(9, 15), slice(6, SIZE)
 
 BLOCK = "imu"
 _RECENT_S = 0.06  # averages some vibration out of the rate and the force at an epoch
-_LEVER_ARM_M, _DELAY_S, _MOUNTING_RAD, _AXLE_M, _WHEEL_SCALE = 0.5, 0.1, math.radians(4), 1.5, 0.03
+_LEVER_ARM_M, _DELAY_S, _MOUNTING_RAD, _AXLE_M = 0.5, 0.1, math.radians(4), 1.5
 _TILT_RAD, _YAW_RAD = math.radians(2), math.radians(8)
 
 
 def indices_of(blocks: dict[str, slice]) -> Ints:
     """Where each of these states lies in the whole."""
     return np.asarray(np.r_[state.POSITION, state.VELOCITY, blocks[BLOCK]])
+
+
+def widened(design: Floats, transition: state.Transition) -> Floats:
+    """From rows over these states to rows over the whole."""
+    whole = np.zeros((len(design), len(transition.predicted)))
+    whole[:, indices_of(transition.blocks)] = design
+    return whole
 
 
 def first_covariance(settings: InertialSettings, up_ecef: Floats) -> Floats:
@@ -42,7 +48,7 @@ def first_covariance(settings: InertialSettings, up_ecef: Floats) -> Floats:
     sigma[ACCEL_BIAS], sigma[GYRO_BIAS] = settings.imu_accel_bias_mps2, settings.imu_gyro_bias_radps
     sigma[FORWARD_SCALE] = sigma[YAW_SCALE] = settings.imu_scale_error
     sigma[LEVER_ARM], sigma[DELAY], sigma[MOUNTING] = _LEVER_ARM_M, _DELAY_S, _MOUNTING_RAD
-    sigma[AXLE], sigma[WHEEL_SCALE] = _AXLE_M, _WHEEL_SCALE
+    sigma[AXLE] = _AXLE_M
     covariance = np.diag(sigma**2)
     covariance[ATTITUDE, ATTITUDE] += _YAW_RAD**2 * np.outer(up_ecef, up_ecef)
     return covariance[OWN, OWN]
@@ -54,7 +60,7 @@ def walks_per_sqrt_s(settings: InertialSettings) -> Floats:
     walk[ACCEL_BIAS] = settings.imu_accel_drift_mps2_per_sqrt_s
     walk[GYRO_BIAS] = settings.imu_gyro_drift_radps_per_sqrt_s
     walk[FORWARD_SCALE] = walk[YAW_SCALE] = settings.imu_scale_error / 100
-    walk[LEVER_ARM], walk[DELAY], walk[MOUNTING], walk[AXLE], walk[WHEEL_SCALE] = 3e-3, 1e-3, 1e-4, 0.01, 2e-4
+    walk[LEVER_ARM], walk[DELAY], walk[MOUNTING], walk[AXLE] = 3e-3, 1e-3, 1e-4, 0.01
     return walk
 
 
@@ -92,6 +98,10 @@ class Body:
         moved[POSITION] += body.arm_ecef_m + mean[DELAY] * imu.velocity_ecef_mps
         moved[VELOCITY] += body.swing_ecef_mps + mean[DELAY] * body.acceleration_ecef_mps2
         return cls(moved, imu.rotation_ecef_body, reading)
+
+    def solved(self, mean: Floats) -> "Body":
+        """This predicted body, corrected."""
+        return Body(mean, rotation_by(mean[ATTITUDE]) @ self.rotation_ecef_body, self.reading)
 
     @cached_property
     def rate_radps(self) -> Floats:

@@ -1,8 +1,9 @@
-"""What a car adds to its IMU: it rolls along its own axis, its wheels tell how fast, and it often stands."""
+"""What a car adds to its IMU: it rolls along its own axis, and it often stands."""
 
 import math
 import statistics
 from collections import deque
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,30 +12,26 @@ from gnss_integrity_nodes.estimation.default.imu.state import (
     ACCEL_BIAS,
     ATTITUDE,
     AXLE,
-    DELAY,
     GYRO_BIAS,
     MOUNTING,
     SIZE,
     VELOCITY,
-    WHEEL_SCALE,
     Body,
+    indices_of,
+    widened,
 )
-from gnss_integrity_nodes.estimation.default.rows import Kind, Rows
-from gnss_integrity_nodes.gnss.aiding import ImuIncrements, WheelSpeed
-from gnss_integrity_nodes.gnss.time import GpsTime
+from gnss_integrity_nodes.estimation.default.measurements import Fit, Kind, Measurements
+from gnss_integrity_nodes.estimation.default.state import Transition
+from gnss_integrity_nodes.gnss.aiding import ImuIncrements
 from gnss_integrity_nodes.inertial.rotations import rotation_by, skew
 from gnss_integrity_nodes.inertial.settings import InertialSettings
 from gnss_integrity_nodes.inertial.strapdown import EARTH_RATE_ECEF_RADPS, gravity_ecef_mps2
 
-WHEEL_SIGNAL = -2  # marks the row of the wheel speed
-
 # Tyres and springs let the velocity leave the car's axis by a small angle, which grows with the acceleration.
 _SLIDE_MPS, _SLIDE_RAD, _SLIDE_RAD_PER_MPS2 = 0.05, 0.005, 0.005
-_WHEEL_MPS, _WHEEL_SLIP_PER_MPS2, _WHEEL_LAG_S, _HALF_TRACK_M = 0.05, 0.005, 0.05, 0.8
-_PERSISTENCE_S = 2.0  # of those errors
-_WIDTH = 4.0
-_FRESH_S = 0.3
-_BROKEN_SIGMAS, _GRIP_S = 3.0, 3.0
+TYRE_CORRELATION_S = 2.0  # of those errors
+TYRE_WIDTH = 4.0
+_BROKEN_SIGMAS = 3.0
 
 _QUIET_S = 0.8
 _QUIET_MPS2, _QUIET_RADPS = 0.15, 0.01  # of the mean acceleration and turn rate
@@ -42,22 +39,16 @@ _SHAKE_FLOOR_MPS2, _SHAKE_MARGIN, _SHAKES = 0.02, 1.5, 100
 _STILL_MPS, _SEEN_SIGMA_MPS, _UNSEEN_MPS, _STILL_SIGMA_MPS = 0.06, 0.08, 0.7, 0.02
 
 
-class Rolling:
-    """The velocity of the axle that does not steer, in the car's axes. Rows are over the states of a `Body`."""
+@dataclass(frozen=True, eq=False)
+class AxleMotion:
+    """Of the axle that does not steer, in the car's axes."""
 
-    def __init__(self) -> None:
-        self._wheel: WheelSpeed | None = None
-        self._slipped = GpsTime(0, 0.0)
-        self.slipping = self.sliding = False
+    velocity_mps: Floats
+    design: Floats  # of that velocity, over the states of a `Body`
+    acceleration_mps2: Floats
 
-    def add(self, wheel: WheelSpeed) -> None:
-        if math.isfinite(wheel.forward_mps):
-            self._wheel = wheel
-
-    def wheel(self, time: GpsTime) -> WheelSpeed | None:
-        return self._wheel if self._wheel and abs(time - self._wheel.time) < _FRESH_S else None
-
-    def rows(self, body: Body, covariance: Floats, time: GpsTime, interval_s: float) -> Rows:
+    @classmethod
+    def of(cls, body: Body) -> "AxleMotion":
         mounting = rotation_by(np.append(0.0, body.mean[MOUNTING]))
         rotation_car_ecef, turning_ps = mounting @ body.rotation_ecef_body.T, mounting @ skew(body.rate_radps)[:, 0]
         velocity_mps = rotation_car_ecef @ body.imu.velocity_ecef_mps + turning_ps * body.mean[AXLE]
@@ -66,26 +57,26 @@ class Rolling:
         design[:, ATTITUDE] = rotation_car_ecef @ skew(body.imu.velocity_ecef_mps)
         design[:, MOUNTING] = -skew(velocity_mps)[:, 1:]
         design[:, AXLE] = turning_ps
-        design = design @ body.to_imu
+        return cls(velocity_mps, design @ body.to_imu, rotation_car_ecef @ body.acceleration_ecef_mps2)
 
-        speed_mps, (forward_mps2, left_mps2, _) = velocity_mps[0], rotation_car_ecef @ body.acceleration_ecef_mps2
-        slide_rad2 = _SLIDE_RAD**2 + (_SLIDE_RAD_PER_MPS2 * np.array([0.0, left_mps2, forward_mps2])) ** 2
-        variance, misfit_mps = _SLIDE_MPS**2 + speed_mps**2 * slide_rad2, -velocity_mps
-        if wheel := self.wheel(time):
-            lead_s = wheel.time - time + body.mean[DELAY]
-            misfit_mps[0] = wheel.forward_mps - (1 + body.mean[WHEEL_SCALE]) * (speed_mps + forward_mps2 * lead_s)
-            design[0, WHEEL_SCALE] = speed_mps
-            design[0, DELAY] += forward_mps2
-            slip_mps, lag_mps = _WHEEL_SLIP_PER_MPS2 * forward_mps2 * speed_mps, _WHEEL_LAG_S * forward_mps2
-            variance[0] = math.hypot(_WHEEL_MPS, slip_mps, lag_mps, _HALF_TRACK_M * body.rate_radps[2]) ** 2
-        repeats, signal = max(_PERSISTENCE_S / interval_s, 1.0), np.array([WHEEL_SIGNAL, -1, -1])
-        rows = Rows.of(Kind.CONSTRAINT, design, misfit_mps, variance, repeats=repeats, width=_WIDTH, signal=signal)
-        broken = misfit_mps**2 > _BROKEN_SIGMAS**2 * (variance + rows.doubt(covariance))
-        if wheel and broken[0]:
-            self._slipped = time
-        self.sliding = bool(broken[1:].any())
-        self.slipping = bool(wheel) and time - self._slipped < _GRIP_S  # the tail of a slip would pass the switch
-        return rows.select(np.arange(self.slipping or not wheel, 3))
+
+def non_holonomic_constraint(axle: AxleMotion, transition: Transition) -> Measurements:
+    """The axle moves neither sideways nor up."""
+    forward_mps2, left_mps2, _ = axle.acceleration_mps2
+    slide_rad2 = _SLIDE_RAD**2 + (_SLIDE_RAD_PER_MPS2 * np.array([left_mps2, forward_mps2])) ** 2
+    return Measurements.of(
+        Kind.OTHER,
+        widened(axle.design[1:], transition),
+        -axle.velocity_mps[1:],
+        _SLIDE_MPS**2 + axle.velocity_mps[0] ** 2 * slide_rad2,
+        inflation=max(TYRE_CORRELATION_S / transition.interval_s, 1.0),
+        width=TYRE_WIDTH,
+    )
+
+
+def is_broken(measured: Measurements, transition: Transition) -> bool:
+    spread = measured.variance + measured.state_variance(transition.covariance())
+    return bool((measured.innovation**2 > _BROKEN_SIGMAS**2 * spread).any())
 
 
 class Stops:
@@ -117,11 +108,13 @@ class Stops:
         scatter_mps = recent[:, 4:] - recent[:, :1] * recent[:, 4:].sum(axis=0) / recent[:, 0].sum()
         return math.sqrt((scatter_mps**2).sum() / (recent[:, 0] ** 2).sum())
 
-    def rows(self, body: Body, step: Floats, covariance: Floats, wheel: WheelSpeed | None) -> Rows | None:
-        """Zero velocity and turn rate. `step` and `covariance` are the epoch's solution without them."""
+    def zero_velocity_update(self, body: Body, transition: Transition, fit: Fit) -> Measurements | None:
+        """Zero velocity and turn rate. `fit` is the epoch's solution without them."""
+        states = indices_of(transition.blocks)
+        step, covariance = fit.step[states], fit.covariance[np.ix_(states, states)]
         speed_mps = math.hypot(*(body.mean + step)[VELOCITY])
         sigma_mps = math.sqrt(np.trace(covariance[VELOCITY, VELOCITY]))
-        if speed_mps > min(_STILL_MPS + 2 * sigma_mps, _UNSEEN_MPS) or (wheel and abs(wheel.forward_mps) > _STILL_MPS):
+        if speed_mps > min(_STILL_MPS + 2 * sigma_mps, _UNSEEN_MPS):
             return None
         recent, newest = np.vstack(self._recent), self._recent[-1]
         interval_s = newest[:, 0].sum()
@@ -140,11 +133,11 @@ class Stops:
 
         identity = np.eye(SIZE)
         bias_radps = newest[:, 1:4].sum(axis=0) / interval_s - EARTH_RATE_ECEF_RADPS @ rotation
-        return Rows.of(
-            Kind.CONSTRAINT,
-            np.vstack([identity[VELOCITY], identity[GYRO_BIAS]]),
+        return Measurements.of(
+            Kind.OTHER,
+            widened(np.vstack([identity[VELOCITY], identity[GYRO_BIAS]]), transition),
             np.concatenate([-body.mean[VELOCITY], bias_radps - body.mean[GYRO_BIAS]]),
             np.repeat([_STILL_SIGMA_MPS**2, self._gyro_rad2ps / interval_s], 3),
-            repeats=np.repeat([max(_QUIET_S / interval_s, 1.0), 1.0], 3),
+            inflation=np.repeat([max(_QUIET_S / interval_s, 1.0), 1.0], 3),
             width=math.inf,
         )
