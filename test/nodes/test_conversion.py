@@ -75,7 +75,7 @@ def test_ros_and_the_bags_read_each_others_bytes(records, solutions, tmp_path):
 def test_a_bags_topics_are_the_nodes():
     in_bags = {name for key, name in vars(kinds).items() if key.endswith("_TOPIC")} | set(kinds.WHEEL_TOPICS)
     of_nodes = {topic.name for topic in vars(topics).values() if isinstance(topic, topics.Topic)}
-    assert in_bags - of_nodes == {kinds.SIMULATED_TOPIC}
+    assert in_bags - of_nodes == {kinds.SIMULATED_TOPIC, kinds.UBX_BYTES_TOPIC}  # the latter is another driver's
 
 
 def test_a_drive_and_its_solutions_survive_the_wire(records, solutions):

@@ -1,15 +1,22 @@
 """The accuracy and the bound on real recordings. Each limit lies a little above the figure in docs/results.md."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from benchmarks.real_drives import DRIVES, score
 from gnss_integrity_nodes import pipeline
+from gnss_integrity_nodes.estimation.common.sky import clock_groups
+from gnss_integrity_nodes.estimation.common.snapshot import solve_position
 from gnss_integrity_nodes.estimation.common.solver import NOT_CAUSAL
 from gnss_integrity_nodes.estimation.estimator import Estimator
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.formats.drive.stream import read_drive
-from gnss_integrity_nodes.gnss.geodesy import geodetic_from_ecef
+from gnss_integrity_nodes.gnss.corrections import correct_ranges
+from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
+from gnss_integrity_nodes.gnss.geodesy import geodetic_from_ecef, rotation_enu_ecef_at
+from gnss_integrity_nodes.gnss.navigation import Navigation
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.problems import Skipped
@@ -117,3 +124,29 @@ def test_smoothing_is_more_accurate_and_is_never_available(data):
     assert smoothed["mean_error_m"] < 0.8 * causal["mean_error_m"]
     assert (smoothed["epochs_with_position"], smoothed["epochs_with_hpl"]) == (200, 0)
     assert {solution.estimate.note for solution in solutions} == {NOT_CAUSAL}
+
+
+def test_two_frequencies_agree_with_the_ionosphere_free_combination_and_not_with_the_broadcast_model(data):
+    """An afternoon in Hong Kong at solar maximum, where the ionosphere grows southwards by 7 mm/km beyond the model."""
+    records = list(read_drive([data / "formats/ubx/COM18___9600_240925_072456.ubx"], Skipped()))
+    solutions, navigation = pipeline.solve(records, EstimatorSettings(), IntegritySettings()), Navigation()
+    north_m = []
+    for record in records:
+        if isinstance(record, NavigationRecord):
+            navigation.add(record)
+        elif isinstance(record, ObservationEpoch) and (estimate := next(solutions).estimate).mode:
+            ours_m, on = estimate.position_ecef_m, estimate.signals.satellite[estimate.signals.switch > 0.5]
+            ranges = correct_ranges(record, navigation, ours_m)
+            ranges = ranges.select(np.isin(ranges.satellite, [name for name in on if list(on).count(name) == 2]))
+            ranges = ranges.select(np.lexsort((ranges.wavelength_m, ranges.satellite)))
+            if len(ranges) < 24 or len(ranges) != 2 * len(set(ranges.satellite)):
+                continue
+            upper, lower = ranges.select(slice(0, None, 2)), ranges.select(slice(1, None, 2))
+            gamma = (lower.wavelength_m / upper.wavelength_m) ** 2
+            free = replace(upper, pseudorange_m=(gamma * upper.pseudorange_m - lower.pseudorange_m) / (gamma - 1))
+            sigma_m = np.where(np.char.startswith(upper.satellite, "R"), 5.0, 1.0)
+            fixes = (solve_position(each, clock_groups(each), sigma_m, ours_m) for each in (free, upper))
+            north_m.append([rotation_enu_ecef_at(ours_m)[1] @ (fix.position_ecef_m - ours_m) for fix in fixes])
+    free_m, broadcast_m = np.median(north_m[len(north_m) // 2 :], axis=0)
+    assert abs(free_m) < 2.5
+    assert broadcast_m > 4

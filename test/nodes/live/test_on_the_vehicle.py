@@ -95,8 +95,9 @@ def test_protection_levels_come_out_and_positions_agree_with_the_receivers_own(b
     apart_m = np.hypot(east_m, north_m)
     print(f"{len(levels)} available; apart: median {np.median(apart_m):.2f} m, at most {apart_m.max():.2f} m")
     assert len(levels) > 160
-    assert np.median(apart_m) < 3
-    assert all(apart_m < [level.horizontal_m for level in levels])
+    # The receiver's own fix has the broadcast ionosphere's error, which test_real_drives.py shows to be 6 m here.
+    assert np.median(apart_m) < 6 + 1
+    assert all(apart_m < [6 + level.horizontal_m for level in levels])
     assert all(abs(up_m) < [level.vertical_m for level in levels])
 
     assert abs(parsed[50].height - parsed[50].hMSL) > 1000  # so the next line tells the two heights apart
