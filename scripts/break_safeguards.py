@@ -63,6 +63,7 @@ BREAKS = [Break(*row) for row in (
     ("level: bias", "integrity/separation.py", "np.hypot(*hypotheses.bias_enu_m[:, :2].T)", "0", "separation bias"),
     ("level: evidence", "integrity/separation.py", "(1.0 - evidence)", "1.0", "separation speaks"),
     ("level: variance factor", "hypotheses/variance_factor.py", "_POWER = 1.5", "_POWER = 0.0", "hypotheses scatter"),
+    ("level: factor fades", "hypotheses/variance_factor.py", "_S = 80.0", "_S = 1.0", "hypotheses scatter"),
     ("level: budget", "integrity/separation.py", "_probability >= risk", "_probability >= 1", "separation smaller"),
     ("threshold: alarm", "integrity/separation.py", "float(-ndtri(", "float(-9 * ndtri(", "separation two_faults"),
     ("threshold: street", "integrity/separation.py", "ses, hypotheses.bias_enu_m)", "ses)", "separation explains"),

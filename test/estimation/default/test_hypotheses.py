@@ -103,7 +103,10 @@ def test_solutions_that_scatter_widen_every_covariance(simulated, bounded_run):
     sigmas_m = np.sqrt(np.diagonal(calm.separation_covariance_enu_m2, axis1=1, axis2=2))
     scattered = replace(calm, separation_enu_m=2 * sigmas_m)
     assert VarianceFactor().applied(calm, 10.0) is calm
-    assert (VarianceFactor().applied(scattered, 10.0).covariance_enu_m2 / calm.covariance_enu_m2).min() > 4
+    factor = VarianceFactor()
+    assert (factor.applied(scattered, 10.0).covariance_enu_m2 / calm.covariance_enu_m2).min() > 4
+    assert (factor.applied(calm, 45.0).covariance_enu_m2 / calm.covariance_enu_m2).min() > 2
+    assert factor.applied(calm, 100.0) is calm
 
 
 def bank_with(offsets_m):
