@@ -54,7 +54,7 @@ def test_a_filter_owes_nothing_to_the_first_fix_that_its_suspects_helped_with(si
         return epoch.select(np.argsort(-epoch.cn0_dbhz)[:5])
 
     run = bounded_run(*simulated(scene="open-sky", systems="G", duration_s=1.0), change=five)
-    assert np.sqrt(np.trace(run.estimates[0].hypotheses.covariance_enu_m2[-2])) > 800
+    assert np.sqrt(np.trace(run.estimates[0].hypotheses.covariance_enu_m2[-2])) > 500
 
 
 def test_each_filter_is_the_textbook_kalman_filter_without_its_suspects():

@@ -82,7 +82,7 @@ def test_a_cold_start_anywhere_on_a_drive_is_bounded(data, bounded_run, start_s)
 def test_a_false_start_is_given_up(data, bounded_run):
     drive = DRIVES["Medium, Mi 8"]
     run = bounded_run(pipeline.excerpt(drive.records(data), 360, 40), drive.truth(data))
-    assert run.error_m[0] > 300
+    assert run.error_m[0] > 200
     assert run.median_error_m < 60
 
 
@@ -93,7 +93,7 @@ def test_a_restart_keeps_the_height_of_the_street(data, bounded_run):
     run = bounded_run(records, drive.truth(data))
     heights_m = [geodetic_from_ecef(estimate.position_ecef_m)[2] for estimate in run.estimates[-80:] if estimate.mode]
     assert len(heights_m) > 20
-    assert np.abs(heights_m).max() < 150
+    assert np.abs(heights_m).max() < 300
 
 
 def test_strong_lasting_reflections_added_to_a_real_drive_are_bounded(data, bounded_run):

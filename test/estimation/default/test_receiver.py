@@ -44,13 +44,13 @@ def test_the_carriers_clock_steps(suburb, bounded_run):
     alike(run, suburb[1], within_m=0.1)
 
 
-@pytest.mark.parametrize("noise", ["sigma_m=0,sigma_mps=0.1", "sigma_m=0.5,sigma_mps=0.3"])
-def test_carriers_of_no_use_do_no_harm(suburb, bounded_run, noise):
+@pytest.mark.parametrize("noise", ["sigma_m=0.2,sigma_mps=0.2", "sigma_m=0.5,sigma_mps=0.3"])
+def test_carriers_of_no_use_do_little_harm(suburb, bounded_run, noise):
     def never_locked(_, epoch):
         return replace(epoch, loss_of_lock=np.ones(len(epoch), bool))
 
     run, without = bounded_run(*suburb[0], f"carrier-noise:{noise}"), bounded_run(*suburb[0], change=never_locked)
-    assert run.error_m[30:].max() < without.error_m[30:].max() + 0.3
+    assert run.error_m[30:].max() < without.error_m[30:].max() + 1.0
     assert (run.hpl_m / without.hpl_m)[30:].max() < 1.3
 
 

@@ -86,7 +86,7 @@ def test_a_radios_corrections_give_the_estimator_a_fix(bench, novatel, station, 
     for epoch in others:
         observations.publish(rover.for_epoch(epoch)[1])
         estimate = bench.wait_for(estimates)
-    assert estimate.mode == Estimate.MODE_RTK_FIXED
+    assert estimate.mode == Estimate.MODE_RTK_FIXED, estimate.note
     np.testing.assert_allclose(estimate.position_ecef_m, station(BasePosition)[0].position_ecef_m, rtol=0, atol=0.01)
     assert radio.heard == b""
 
