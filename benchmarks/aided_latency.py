@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from real_drives import publish
 
 from gnss_integrity_nodes.cli.main import main
 from gnss_integrity_nodes.nodes.harness.processes import PrivateGraph
@@ -18,7 +19,7 @@ from gnss_integrity_nodes.nodes.runtime.conversion import nanoseconds_of
 TARGET_MS = 100.0  # at the 99th percentile, with no epoch lost
 
 
-def measure(duration_s: float) -> bool:
+def measure(duration_s: float, write: bool) -> bool:
     """True when the target is met."""
     sent_ns: dict[int, int] = {}  # by the epoch's stamp
     heard_ns: dict[int, int] = {}
@@ -61,13 +62,15 @@ def measure(duration_s: float) -> bool:
     counted = [stamp for stamp in sent_ns if stamp >= min(heard_ns)]
     latencies_ms = [(heard_ns[stamp] - sent_ns[stamp]) / 1e6 for stamp in counted if stamp in heard_ns]
     median_ms, worst_ms = np.percentile(latencies_ms, [50, 99])
-    print(f"Simulated: {len(counted)} epochs, {len(counted) - len(latencies_ms)} lost")
-    print(f"Latency: median {median_ms:.1f} ms, 99th percentile {worst_ms:.1f} ms")
+    cells = len(counted), len(counted) - len(latencies_ms), f"{median_ms:.0f}", f"{worst_ms:.0f}"
+    publish("aided", ("Epochs", "Lost", "Median, ms", "99 %, ms"), [cells], write, "reference/latency.md")
     return bool(worst_ms <= TARGET_MS) and len(latencies_ms) == len(counted)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--duration", type=float, default=60.0, metavar="S")
-    if not measure(parser.parse_args().duration):
+    parser.add_argument("--write", action="store_true", help="replace the table in docs/reference/latency.md")
+    arguments = parser.parse_args()
+    if not measure(arguments.duration, arguments.write):
         raise SystemExit(f"Missed the target: {TARGET_MS:g} ms, and no epoch lost")

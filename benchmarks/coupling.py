@@ -1,4 +1,4 @@
-"""Prints the default method's tables in docs/imu.md: python benchmarks/coupling.py DATA [TABLE ...]"""
+"""What an IMU does for the default method: python benchmarks/coupling.py DATA [TABLE ...] [--write]"""
 
 import logging
 import math
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from inertial import error_enu_m
-from real_drives import Rows, print_chosen_tables
+from real_drives import Rows, publish_chosen_tables
 from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
@@ -36,11 +36,9 @@ CAR = EstimatorSettings()
 TOKYO_OUTAGES_TOW_S = (364_800, 364_960, 365_100, 365_280)
 RECEIVERS = {
     "u-blox M8T, GPS and BeiDou": "m8t.GC",
-    "u-blox M8T, GPS and Galileo": "m8t.GEJ",
     "u-blox F9P": "f9p",
     "NovAtel Flexpak6": "flexpak6",
     "Pixel 4": "pixel4",
-    "Mi 8": "mi8",
 }
 FIGURES = ("With a position", "Coupled", "Mean error, m", "Largest, m", "Median HPL, m", "Largest error / HPL")
 AS_SET = SensorErrors(
@@ -105,7 +103,7 @@ def real(drives: Path) -> Rows:
 
 
 def streets(drives: Path) -> Rows:
-    yield "Receiver", "IMU", *FIGURES
+    yield "Receiver", *FIGURES
     folder = drives / "hk-medium"
     truth = read_truth(folder / "truth.csv", Skipped())
     reference = np.loadtxt(folder / "UrbanNav_TST_GT_raw.txt", skiprows=2)
@@ -117,8 +115,7 @@ def streets(drives: Path) -> Rows:
             for record in read_drive(paths, Skipped())
             if not isinstance(record, ObservationEpoch) or 0 <= record.time - truth.start < len(reference)
         ]
-        for label, samples in (("No", []), ("Simulated", imu)):
-            yield receiver, label, *figures(solved(records, samples), truth)
+        yield receiver, *figures(solved(records, imu), truth)
 
 
 def imu_along(truth: Truth, reference: Floats, interval_s: float = 0.02) -> list[ImuSample]:
@@ -216,4 +213,4 @@ def speed(drives: Path) -> Rows:
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    print_chosen_tables(__doc__, real, streets, simulated, speed)
+    publish_chosen_tables(__doc__, "reference/imu-results.md", real, streets, simulated, speed)

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Vector3
+from real_drives import publish
 from sensor_msgs.msg import Imu
 
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
@@ -52,7 +53,7 @@ def cpu_s(pid: int) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def measure(method: str, duration_s: float, rate_hz: float) -> None:
+def measure(method: str, duration_s: float, rate_hz: float, write: bool) -> None:
     drive = SimulatedDrive(SimulationSettings(rate_hz=5.0, duration_s=duration_s, scene="suburb"), 0)
     messages = schedule(drive, rate_hz)
     gc.disable()  # a pass over all these messages would stall the playing
@@ -111,13 +112,18 @@ def measure(method: str, duration_s: float, rate_hz: float) -> None:
     span_s = (nanoseconds_of(poses[-1].header.stamp) - nanoseconds_of(poses[0].header.stamp)) / 1e9
     lost = len(sent_s) - int(counts["samples"]) + int(counts["dropped_samples"])
     median_ms, worst_ms = 1e3 * np.percentile(latencies_s, [50, 99])
-    print(f"{method}, simulated: {len(sent_s)} samples at {rate_hz:g} Hz, {lost} lost")
-    print(f"{len(poses)} poses in {span_s:.1f} s, {(len(poses) - 1) / span_s:.1f} Hz, with {share:.2f} of a core")
-    print(f"From a sample to its pose: median {median_ms:.1f} ms, 99th percentile {worst_ms:.1f} ms")
-    print_errors(drive, origins[0], poses, levels)
+    figures = {
+        "Samples lost": f"{lost} of {len(sent_s)}",
+        "Poses a second": f"{(len(poses) - 1) / span_s:.1f}",
+        "Share of a core": f"{share:.2f}",
+        "Median, ms": f"{median_ms:.0f}",
+        "99 %, ms": f"{worst_ms:.0f}",
+        "Poses outside their level": outside_their_level(drive, origins[0], poses, levels),
+    }
+    publish("poses", list(figures), [list(figures.values())], write, "reference/latency.md")
 
 
-def print_errors(drive: SimulatedDrive, origin: Any, poses: list[Any], levels: list[Any]) -> None:
+def outside_their_level(drive: SimulatedDrive, origin: Any, poses: list[Any], levels: list[Any]) -> str:
     frame = MapFrame.of(origin)
     levels_m = {nanoseconds_of(level.header.stamp): level.horizontal_m for level in levels}
     errors_m, bounds_m = np.empty((2, len(poses)))
@@ -128,8 +134,7 @@ def print_errors(drive: SimulatedDrive, origin: Any, poses: list[Any], levels: l
         assert true_ecef_m is not None
         errors_m[row] = math.dist((position.x, position.y), frame.position_m(true_ecef_m)[:2])
         bounds_m[row] = levels_m.get(stamp_ns, math.nan)
-    print(f"Horizontal error: RMS {math.sqrt(np.mean(errors_m**2)):.2f} m", end="; ")
-    print(f"{np.isfinite(bounds_m).sum()} poses have a protection level, and {(errors_m > bounds_m).sum()} exceed it")
+    return f"{(errors_m > bounds_m).sum()} of {np.isfinite(bounds_m).sum()}"
 
 
 if __name__ == "__main__":
@@ -137,5 +142,6 @@ if __name__ == "__main__":
     parser.add_argument("--method", default="default")
     parser.add_argument("--duration", type=float, default=90.0, metavar="S")
     parser.add_argument("--rate", type=float, default=400.0, metavar="HZ", help="of the IMU")
+    parser.add_argument("--write", action="store_true", help="replace the table in docs/reference/latency.md")
     arguments = parser.parse_args()
-    measure(arguments.method, arguments.duration, arguments.rate)
+    measure(arguments.method, arguments.duration, arguments.rate, arguments.write)

@@ -1,19 +1,17 @@
-"""Prints the tables of docs/imu.md: python benchmarks/inertial.py DATA [strapdown] [outages] [tokyo] [speed]"""
+"""The strapdown mechanization on real IMUs: python benchmarks/inertial.py DATA [TABLE ...] [--write]"""
 
 import math
-import time as clock
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-from real_drives import Rows, print_chosen_tables
+from real_drives import Rows, publish_chosen_tables
 from scipy.spatial.transform import Rotation
 
 from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.estimation.estimator import Estimator
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
-from gnss_integrity_nodes.formats.drive.stream import read_drive
 from gnss_integrity_nodes.formats.drive.truth import Truth, read_truth
 from gnss_integrity_nodes.formats.tables.fixes import read_fixes
 from gnss_integrity_nodes.formats.tables.imu import Measurement, interleave, read_imu
@@ -25,26 +23,12 @@ from gnss_integrity_nodes.gnss.receiver import ReceiverFix
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.inertial.front_end import ImuFrontEnd
 from gnss_integrity_nodes.inertial.increments import IncrementBuffer, joined
-from gnss_integrity_nodes.inertial.propagator import Propagator
 from gnss_integrity_nodes.inertial.strapdown import EARTH_RATE_ECEF_RADPS, InertialState, advance, without_biases
 from gnss_integrity_nodes.problems import Skipped
 from gnss_integrity_nodes.simulation.drive import SimulatedDrive
-from gnss_integrity_nodes.simulation.faults import Injector, parse_fault
 from gnss_integrity_nodes.simulation.imu import ERROR_FREE, simulate_imu
 from gnss_integrity_nodes.simulation.settings import SimulationSettings
-from gnss_integrity_nodes.solution import Estimate, Mode, Protection, Status
-
-TOKYO_FAULTS = {
-    "None": "",
-    "One step": "step:satellites=1,size_m=50,start_s=200,duration_s=400",
-    "Three reflections": "reflection:satellites=3,size_m=40,start_s=200,duration_s=400,affects=code",
-}
-TOKYO_METHODS = {
-    "`ins-ekf`": ("ins-ekf", 0.0),
-    "`ins-ekf-lsr`": ("ins-ekf-lsr", 0.0),
-    "`ins-factor-set`": ("ins-factor-set", 0.0),
-    "the same, limit of 9 m": ("ins-factor-set", 9.0),
-}
+from gnss_integrity_nodes.solution import Estimate, Mode
 
 
 def estimates(
@@ -138,31 +122,6 @@ def outages(drives: Path) -> Rows:
         yield f"{length_s} s", len(starts), *cells
 
 
-def tokyo(drives: Path) -> Rows:
-    yield "Injected", "Method", "Horizontal, m", "3D, m", "Velocity, m/s", "Heading, °", "Coupled"
-    folder = drives / "tokyo-imu"
-    records, truth = (
-        list(read_drive([folder / "ranges.csv.gz"], Skipped())),
-        read_truth(folder / "truth.csv", Skipped()),
-    )
-    imu = list(read_imu(folder / "imu.csv.gz", Skipped()))
-    for scenario, fault in TOKYO_FAULTS.items():
-        faulty, baseline = list(Injector([parse_fault(fault)] if fault else []).apply(records)), None
-        for label, (method, limit_m) in TOKYO_METHODS.items():
-            if limit_m and fault:
-                continue
-            settings = EstimatorSettings(method=method, false_alarm_rate=1e-5, missed_detection_limit_m=limit_m)
-            run = list(estimates(faulty, imu, settings))
-            errors = root_mean_squares(run, truth)
-            baseline = errors if baseline is None else baseline
-            cells = [
-                f"{error:.2f}" + ("" if errors is baseline else f" ({error / plain:.2f})")
-                for error, plain in zip(errors, baseline, strict=True)
-            ]
-            coupled = np.mean([np.isfinite(estimate.orientation_enu_body_xyzw[0]) for estimate in run])
-            yield scenario, label, *cells, f"{100 * coupled:.0f} %"
-
-
 def true_ecef_m(truth: Truth, time: GpsTime) -> Floats:
     position_m = truth.position_ecef_m(time)
     return np.full(3, np.nan) if position_m is None else position_m
@@ -174,48 +133,5 @@ def error_enu_m(estimate: Estimate, truth: Truth) -> Floats:
     )
 
 
-def root_mean_squares(run: Sequence[Estimate], truth: Truth) -> Floats:
-    """The truth has positions alone: its velocity is their difference, and its heading the course above 3 m/s."""
-    errors = []
-    for estimate in (estimate for estimate in run if estimate.mode):
-        moved_m = true_ecef_m(truth, estimate.time + 0.2) - true_ecef_m(truth, estimate.time + -0.2)
-        velocity_mps = rotation_enu_ecef_at(estimate.position_ecef_m) @ moved_m / 0.4
-        error_m, heading_deg = error_enu_m(estimate, truth), math.nan
-        if np.isfinite(estimate.orientation_enu_body_xyzw[0]) and math.hypot(*velocity_mps[:2]) > 3:
-            yaw_rad = Rotation.from_quat(estimate.orientation_enu_body_xyzw).as_euler("xyz")[2]
-            heading_deg = math.degrees(math.remainder(yaw_rad - math.atan2(velocity_mps[1], velocity_mps[0]), math.tau))
-        velocity_error_mps = math.dist(estimate.velocity_enu_mps, velocity_mps)
-        errors.append((math.hypot(*error_m[:2]), math.hypot(*error_m), velocity_error_mps, heading_deg))
-    return np.asarray(np.sqrt(np.nanmean(np.square(errors), axis=0)))
-
-
-def speed(_: Path) -> Rows:
-    yield "Part", "CPU time"
-    drive = SimulatedDrive(SimulationSettings(duration_s=60.0, scene="open-sky", rate_hz=5.0))
-    settings = EstimatorSettings(method="ins-factor-set")
-    records, samples = list(drive), list(simulate_imu(drive, rate_hz=400.0))
-    began_s = clock.process_time()
-    steps = list(ImuFrontEnd(settings).apply(samples))
-    yield "Front end at 400 Hz", f"{(clock.process_time() - began_s) / 0.6:.1f} % of a core"
-
-    began_s = clock.process_time()
-    run = list(estimates(records, samples, settings))
-    yield (
-        "`ins-factor-set` at 5 Hz, with the front end",
-        f"{(clock.process_time() - began_s) / len(run) * 1e3:.1f} ms an epoch",
-    )
-
-    propagator, poses = Propagator(settings), 0
-    coupled = [estimate for estimate in run if np.isfinite(estimate.orientation_enu_body_xyzw[0])]
-    began_s = clock.process_time()
-    for step in steps:
-        propagator.add(step)
-        if coupled and step.time - coupled[0].time > 0.1:
-            estimate = coupled.pop(0)
-            propagator.correct(estimate, Protection(estimate.time, Status.UNAVAILABLE))
-        poses += propagator.pose() is not None
-    yield "Propagator with poses at 50 Hz", f"{(clock.process_time() - began_s) / poses * 5000:.1f} % of a core"
-
-
 if __name__ == "__main__":
-    print_chosen_tables(__doc__, strapdown, outages, tokyo, speed)
+    publish_chosen_tables(__doc__, "reference/imu-results.md", strapdown, outages)

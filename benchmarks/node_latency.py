@@ -9,6 +9,7 @@ import time
 from typing import Any
 
 import numpy as np
+from real_drives import publish
 
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.nodes.harness.processes import PrivateGraph
@@ -21,7 +22,7 @@ INTERVAL_S = 0.1
 TARGET_MS = 50.0  # at the 99th percentile, with no epoch lost
 
 
-def measure(method: str, duration_s: float) -> bool:
+def measure(method: str, duration_s: float, write: bool) -> bool:
     """True when the target is met."""
     source, messages = SourceMessages("antenna"), []
     for record in SimulatedDrive(SimulationSettings(rate_hz=1 / INTERVAL_S, duration_s=duration_s), 0):
@@ -71,9 +72,15 @@ def measure(method: str, duration_s: float) -> bool:
         spin_until(due_s + 2.0)
 
     median_ms, worst_ms = 1e3 * np.percentile(latencies_s, [50, 99])
-    print(f"{method}, simulated: {len(sent_s)} epochs, {len(sent_s) - len(latencies_s)} lost")
-    print(f"Latency: median {median_ms:.1f} ms, 99th percentile {worst_ms:.1f} ms")
-    print(f"Silence reported {silences_s[0] - due_s:.2f} s after the missed epoch")
+    figures = {
+        "Method": method,
+        "Epochs": len(sent_s),
+        "Lost": len(sent_s) - len(latencies_s),
+        "Median, ms": f"{median_ms:.0f}",
+        "99 %, ms": f"{worst_ms:.0f}",
+        "Silence reported after, s": f"{silences_s[0] - due_s:.2f}",
+    }
+    publish("alone", list(figures), [list(figures.values())], write, "reference/latency.md")
     return bool(worst_ms <= TARGET_MS) and len(latencies_s) == len(sent_s)
 
 
@@ -81,6 +88,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--method", default="default")
     parser.add_argument("--duration", type=float, default=60.0, metavar="S")
+    parser.add_argument("--write", action="store_true", help="replace the table in docs/reference/latency.md")
     arguments = parser.parse_args()
-    if not measure(arguments.method, arguments.duration):
+    if not measure(arguments.method, arguments.duration, arguments.write):
         raise SystemExit(f"Missed the target: {TARGET_MS:g} ms, and no epoch lost")

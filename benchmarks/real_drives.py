@@ -119,15 +119,16 @@ def publish(name: str, header: Sequence[str], rows: Rows, write: bool, page: str
         (_DOCS / page).write_text(text[: old.start()] + "\n".join([comment, *lines, text[old.end() :]]))
 
 
-def print_chosen_tables(description: str | None, *tables: Callable[[Path], Rows]) -> None:
+def publish_chosen_tables(description: str | None, page: str, *tables: Callable[[Path], Rows]) -> None:
     """Those that the command line names. Each takes the folder of drives, and gives its header and then its rows."""
     by_name = {table.__name__: table for table in tables}
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("data", type=Path, help="the folder of recordings, which holds drives/")
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(by_name)}; all by default")
+    parser.add_argument("--write", action="store_true", help=f"replace the tables in docs/{page}")
     arguments = parser.parse_args()
     if unknown := set(arguments.tables) - by_name.keys():
         parser.error(f"there is no table {', '.join(sorted(unknown))}")
     for name in arguments.tables or by_name:
         rows = iter(by_name[name](arguments.data / "drives"))
-        print_table(next(rows), rows)
+        publish(name, list(map(str, next(rows))), rows, arguments.write, page)

@@ -1,4 +1,4 @@
-# For replay.launch.py. docs/nodes.md lists every parameter.
+# For replay.launch.py. docs/reference/parameters.md lists every parameter.
 /**/replay:
   ros__parameters:
     rate: 1.0

@@ -1,4 +1,4 @@
-# For vehicle.launch.py. docs/vehicle.md explains it, and docs/nodes.md lists every parameter.
+# For vehicle.launch.py. docs/vehicle.md explains it, and docs/reference/parameters.md lists every parameter.
 /**/ublox_driver:
   ros__parameters:
     source: /dev/ttyACM0

@@ -11,10 +11,9 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def data():
     """The folder of real recordings, which the project may not redistribute."""
-    folder = Path(os.environ.get("GNSS_INTEGRITY_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
-    if not folder.is_dir():
-        reason = f"no real recordings in {folder}; GNSS_INTEGRITY_DATA names their folder"
-        if os.environ.get("CI"):
-            pytest.fail(reason)
-        pytest.skip(reason)
-    return folder
+    named = os.environ.get("GNSS_INTEGRITY_DATA")
+    if not named:
+        pytest.skip("GNSS_INTEGRITY_DATA does not name the real recordings; see docs/data.md")
+    if not Path(named).is_dir():
+        pytest.fail(f"GNSS_INTEGRITY_DATA is {named}, which is no folder; see docs/data.md")
+    return Path(named).resolve()

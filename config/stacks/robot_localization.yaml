@@ -1,4 +1,4 @@
-# For two ekf_node processes, named ekf_odom and ekf_map. Not run against the real node; docs/stack.md says what was.
+# For two ekf_node processes, named ekf_odom and ekf_map. Not run against the real node.
 # Leave this package's publish_tf, publish_odom_tf and publish_map_tf off: these filters give each frame its parent.
 # The flags are x, y, z; roll, pitch, yaw; the rates of those six; and the accelerations.
 /**/ekf_odom:

@@ -12,12 +12,12 @@ from gnss_integrity_nodes.nodes.runtime.parameter_file import check_parameter_fi
 from gnss_integrity_nodes.settings.loading import load_settings
 
 ROOT = Path(__file__).parents[2]
-SCRIPT = runpy.run_path(str(ROOT / "scripts/write_parameter_reference.py"))
+SCRIPT = runpy.run_path(str(ROOT / "scripts/write_reference.py"))
 
 
-def test_the_parameter_reference_is_current():
-    written = SCRIPT["PAGE"].read_text().partition(SCRIPT["MARK"])[2]
-    assert written == SCRIPT["reference"](), "run .venv/bin/python scripts/write_parameter_reference.py"
+def test_the_reference_is_current():
+    for path, text in SCRIPT["pages"]().items():
+        assert path.read_text() == text, "run .venv/bin/python scripts/write_reference.py"
 
 
 def test_each_topic_is_documented():

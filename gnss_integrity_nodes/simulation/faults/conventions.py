@@ -21,6 +21,8 @@ class _OfOneReceiver(Fault):
 
 @dataclass(frozen=True)
 class UtcTags(_OfOneReceiver):
+    """Epochs that are labelled in UTC."""
+
     kind = "utc"
 
     def spoiled(self, epoch: ObservationEpoch, moment: Moment) -> ObservationEpoch:
@@ -29,6 +31,8 @@ class UtcTags(_OfOneReceiver):
 
 @dataclass(frozen=True)
 class CarrierSign(_OfOneReceiver):
+    """Carriers with the opposite of RINEX's sign."""
+
     kind = "carrier-sign"
 
     def spoiled(self, epoch: ObservationEpoch, moment: Moment) -> ObservationEpoch:
@@ -37,6 +41,8 @@ class CarrierSign(_OfOneReceiver):
 
 @dataclass(frozen=True)
 class DopplerSign(_OfOneReceiver):
+    """Doppler with the opposite of RINEX's sign."""
+
     kind = "doppler-sign"
 
     def spoiled(self, epoch: ObservationEpoch, moment: Moment) -> ObservationEpoch:
@@ -45,7 +51,7 @@ class DopplerSign(_OfOneReceiver):
 
 @dataclass(frozen=True)
 class OrbitTime(Fault):
-    """Of the Keplerian ephemerides that come while it lasts. The defaults are BeiDou's toe written in GPS time."""
+    """A wrong toe in the Keplerian ephemerides that come while it lasts. The defaults put BeiDou's in GPS time."""
 
     kind = "orbit-time"
     satellites: str = setting("C", "As for every fault.")

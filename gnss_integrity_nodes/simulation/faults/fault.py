@@ -64,7 +64,7 @@ class Fault(Settings):
     needs_geometry: ClassVar[bool] = False
 
     satellites: str = setting("all", "Names (G05+C12), systems (E), `all`, or how many strong ones to draw.")
-    start_s: float = setting(0.0, "From the input's first epoch.", minimum=0.0)
+    start_s: float = setting(0.0, "From the input's first epoch, whatever `--start` is.", minimum=0.0)
     duration_s: float = setting(math.inf, "How long it lasts.", minimum=0.0)
 
     def __post_init__(self) -> None:

@@ -19,7 +19,7 @@ _RATE_STEP_S = 0.1
 
 @dataclass(frozen=True)
 class Ionosphere(Fault):
-    """A thin shell that is fixed to the Earth, so a rover and a base each see it at their own pierce points."""
+    """An excess delay on a thin shell that is fixed to the Earth, so a rover and a base see their own pierce points."""
 
     kind = "ionosphere"
     needs_geometry = True

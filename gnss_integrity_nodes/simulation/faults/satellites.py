@@ -34,6 +34,8 @@ class RangeFault(SatelliteFault):
 
 @dataclass(frozen=True)
 class Step(RangeFault):
+    """A constant error of the range."""
+
     kind = "step"
     size_m: float = setting(30.0, "Added to the range.", minimum=-LARGEST_M, maximum=LARGEST_M)
 
@@ -98,7 +100,7 @@ class Reflection(RangeFault):
 
 @dataclass(frozen=True)
 class Slip(SatelliteFault):
-    """The carrier jumps, and the receiver does not flag it."""
+    """The carrier jumps, and the receiver does not flag it. It jumps back if the fault ends."""
 
     kind = "slip"
     cycles: float = setting(1.0, "Added to the carrier of each signal.", minimum=-1e9, maximum=1e9)
@@ -109,6 +111,8 @@ class Slip(SatelliteFault):
 
 @dataclass(frozen=True)
 class Outage(SatelliteFault):
+    """No measurements, and a loss of lock afterwards."""
+
     kind = "outage"
     satellites: str = setting("all", "As for every fault.")
 

@@ -1,7 +1,10 @@
 """Each sensor's design against a numerical derivative, and a new sensor as docs/architecture.md describes it."""
 
+import inspect
 import math
 from copy import deepcopy
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,6 +19,7 @@ from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.formats.drive.base import with_base
 from gnss_integrity_nodes.formats.tables.imu import interleave
 from gnss_integrity_nodes.gnss.geodesy import geodetic_from_ecef
+from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.integrity.monitor import Monitor
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.simulation.base import SimulatedBase
@@ -88,12 +92,15 @@ def test_the_imus_link_is_linearised_again_about_a_turned_attitude(predicted):
     assert math.dist(again, expected) < 0.2 * math.dist(first, expected)
 
 
-class Barometer(Sensor):
-    def __init__(self, height_at):
-        self._height_at = height_at
+@dataclass(frozen=True)
+class Height:
+    time: GpsTime
+    height_m: float
 
+
+class Barometer(Sensor):
     def listen(self, inputs):
-        self._height_m = self._height_at(inputs.ranges.time)
+        self._readings = [each for each in inputs.aiding if isinstance(each, Height)]
 
     def predict(self, transition):
         if "weather" not in transition.blocks:
@@ -101,27 +108,35 @@ class Barometer(Sensor):
         transition.decay(transition.indices(["weather"]), 1.0, correlation_s=3600.0)
 
     def measure(self, transition, earlier):
-        design, weather = np.zeros((1, len(transition.predicted))), transition.blocks["weather"]
+        if not self._readings:
+            return super().measure(transition, earlier)
+        state, weather = transition.predicted, transition.blocks["weather"]
+        design = np.zeros((1, len(state)))
         design[0, POSITION], design[0, weather] = transition.rotation_enu_ecef[2], 1.0
-        height_m = geodetic_from_ecef(transition.predicted[POSITION])[2] + transition.predicted[weather]
-        return Measurements.of(Kind.OTHER, design, self._height_m - height_m, 0.3**2, width=4.0, source="barometer")
+        innovation_m = self._readings[-1].height_m - geodetic_from_ecef(state[POSITION])[2] - state[weather]
+        return Measurements.of(Kind.OTHER, design, innovation_m, 0.3**2, width=4.0, source="barometer")
 
     def faults(self):
         return [Fault("barometer", 1e-4, frozenset({"barometer"}), common=True)]
 
 
+def test_the_manual_shows_this_barometer():
+    assert inspect.getsource(Barometer) in (Path(__file__).parents[3] / "docs/architecture.md").read_text()
+
+
 def test_a_new_sensor_tightens_the_level_and_its_fault_is_covered(simulated, inputs_of):
     records, truth = simulated(scene="suburb", systems="GC", duration_s=60.0)
 
-    def last(*sensors):
-        tracker = Tracker(EstimatorSettings(), more=sensors)
-        *_, estimate = map(tracker.update, inputs_of(records, truth))
-        error_m = geodetic_from_ecef(estimate.position_ecef_m)[2] - true_m(estimate.time)
+    def last(*offsets_m):
+        """Each epoch has a reading for each offset."""
+        tracker = Tracker(EstimatorSettings(), more=[Barometer()])
+        for inputs in inputs_of(records, truth):
+            time = inputs.ranges.time
+            true_m = geodetic_from_ecef(truth.position_ecef_m(time))[2]
+            estimate = tracker.update(replace(inputs, aiding=[Height(time, true_m + each) for each in offsets_m]))
+        error_m = geodetic_from_ecef(estimate.position_ecef_m)[2] - true_m
         return abs(error_m), Monitor(IntegritySettings()).assess(estimate).vertical_m
 
-    def true_m(time):
-        return geodetic_from_ecef(truth.position_ecef_m(time))[2]
-
-    assert last(Barometer(true_m))[1] < 0.8 * last()[1]
-    error_m, level_m = last(Barometer(lambda time: true_m(time) + 12))
+    assert last(0.0)[1] < 0.8 * last()[1]
+    error_m, level_m = last(12.0)
     assert 8 < error_m < level_m
