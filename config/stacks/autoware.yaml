@@ -2,8 +2,8 @@
 /**/integrity_monitor:
   ros__parameters:
     map_projector_info: ~/autoware_map/town/map_projector_info.yaml  # set it to your map's
-    horizontal_alert_limit_m: 3.0  # set your own; these take RTK
-    cross_track_alert_limit_m: 1.0
+    horizontal_alert_limit_m: 3.0  # set your own; these take RTK, and the antenna above base_link
+    cross_track_alert_limit_m: 1.5
 
 # Give it gnss/fix_available as its fix, and this package's frame_id the name of the antenna's link.
 /**/gnss_poser:
