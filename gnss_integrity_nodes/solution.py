@@ -10,6 +10,10 @@ import numpy as np
 from gnss_integrity_nodes.arrays import Floats, Ints, Names, Table, unknown
 from gnss_integrity_nodes.gnss.time import GpsTime
 
+# In an estimate's extras. The first two are the vehicle's yaw from two antennas, while there is no attitude.
+YAW, YAW_SIGMA = "yaw_enu_rad", "yaw_sigma_rad"
+UNCONFIRMED_YAW = "unconfirmed_yaw_flag"  # the attitude's yaw rests on their integers alone, and bounds nothing
+
 
 class _Word(str, Enum):
     """Prints as its value, like the `StrEnum` that Python 3.10 lacks."""

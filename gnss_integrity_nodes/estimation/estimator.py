@@ -12,7 +12,7 @@ from gnss_integrity_nodes.estimation.common.solver import Inputs, Smoother
 from gnss_integrity_nodes.estimation.conventions.orbits import BEIDOU_TIME_FINDING, in_beidou_time
 from gnss_integrity_nodes.estimation.conventions.receiver import ReceiverConventions
 from gnss_integrity_nodes.estimation.methods import METHODS
-from gnss_integrity_nodes.estimation.settings import EstimatorSettings
+from gnss_integrity_nodes.estimation.settings import EstimatorSettings, is_level
 from gnss_integrity_nodes.gnss.aiding import AidingRecord, BaseEpoch
 from gnss_integrity_nodes.gnss.corrections import correct_ranges
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
@@ -20,7 +20,7 @@ from gnss_integrity_nodes.gnss.geodesy import CEILING_M, ecef_from_geodetic, geo
 from gnss_integrity_nodes.gnss.navigation import Navigation
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.ranges import RangeEpoch
-from gnss_integrity_nodes.gnss.receiver import ReceiverAlarms, ReceiverFix
+from gnss_integrity_nodes.gnss.receiver import AntennaHeading, ReceiverAlarms, ReceiverFix
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.integrity.monitor import with_receiver_alarms
 from gnss_integrity_nodes.problems import InputError
@@ -32,6 +32,7 @@ _log = logging.getLogger(__name__)
 _STALE_S = 5.0  # after this long with no position, the vehicle may be anywhere
 _MOST_AIDING_RECORDS = 10_000  # held while no epoch comes
 _SENSORS_UNUSED = "the IMU and the wheel speed are not used, as their stamps may or may not share the time tags' error"
+_NO_BASELINE = "a dual-antenna heading comes, and is not used until heading_baseline_m says how its antennas lie"
 
 
 def can_smooth(settings: EstimatorSettings) -> bool:
@@ -79,6 +80,13 @@ class Estimator:
             if record.complaint():
                 self._warn_once(record.complaint())
             return
+        if isinstance(record, AntennaHeading):
+            if any(self._settings.heading_baseline_m):
+                forward_m, left_m, up_m = self._settings.heading_baseline_m
+                record = replace(record, baseline_body_m=(forward_m, left_m, up_m))
+            if not is_level(record.baseline_body_m):
+                self._warn_once(_NO_BASELINE)
+                return
         self._aiding.append(self._base_by_convention(record) if isinstance(record, BaseEpoch) else record)
         if isinstance(record, ReceiverFix) and self._near_ecef_m is None:
             position_ecef_m = ecef_from_geodetic(record.latitude_rad, record.longitude_rad, record.height_m)

@@ -1,5 +1,6 @@
 """Settings of the estimator."""
 
+import math
 from dataclasses import dataclass
 
 from gnss_integrity_nodes.estimation.baselines.pseudorange.settings import PaperSettings
@@ -19,6 +20,11 @@ METHOD_NAMES = (
 )  # fmt: skip
 
 
+def is_level(baseline_m: tuple[float, ...]) -> bool:
+    """Enough to have a heading."""
+    return abs(baseline_m[2]) < math.hypot(*baseline_m[:2]) < 1e3
+
+
 @dataclass(frozen=True)
 class EstimatorSettings(PaperSettings, RtkSettings, InertialSettings):
     method: str = setting("default", "The estimation method.", choices=METHOD_NAMES)
@@ -30,11 +36,18 @@ class EstimatorSettings(PaperSettings, RtkSettings, InertialSettings):
         True,
         "The antenna is on a car, which neither slides sideways nor climbs fast. Off for anything else.",
     )
+    heading_baseline_m: tuple[float, ...] = setting(
+        (0.0, 0.0, 0.0),
+        "From a heading's base antenna to its rover antenna, along forward, left and up. Zero: no heading is used.",
+    )
     false_alarm_rate: float = setting(
         1e-4, "Probability, for an epoch, that a test fails with no fault.", minimum=1e-12, maximum=0.5
     )
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        baseline_m = self.heading_baseline_m
+        if len(baseline_m) != 3 or (any(baseline_m) and not is_level(baseline_m)):
+            raise InputError(f"heading_baseline_m is {list(baseline_m)}; it must be three lengths, more level than up")
         if not self.systems or not set(self.systems) <= set(SYSTEM_NAMES):
             raise InputError(f"systems is {self.systems!r}; it must be letters out of {''.join(SYSTEM_NAMES)}")

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 from gnss_integrity_nodes.arrays import Floats, Table
 from gnss_integrity_nodes.gnss.ephemeris import Vector
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
-from gnss_integrity_nodes.gnss.receiver import ReceiverAlarms, ReceiverFix
+from gnss_integrity_nodes.gnss.receiver import AntennaHeading, ReceiverAlarms, ReceiverFix
 from gnss_integrity_nodes.gnss.time import GpsTime
 
 
@@ -45,4 +45,4 @@ class BaseEpoch:
     survey: Survey = SURVEYED
 
 
-AidingRecord: TypeAlias = ImuIncrements | WheelSpeed | BaseEpoch | ReceiverFix | ReceiverAlarms
+AidingRecord: TypeAlias = ImuIncrements | WheelSpeed | AntennaHeading | BaseEpoch | ReceiverFix | ReceiverAlarms

@@ -14,6 +14,7 @@ SpoofingState: TypeAlias = Literal["unknown", "none", "indicated", "affirmed"]
 AntennaState: TypeAlias = Literal["unknown", "ok", "open", "short", "unpowered"]
 
 UNKNOWN_VECTOR: Vector = (math.nan, math.nan, math.nan)
+SAME_EPOCH_S = 0.02  # a receiver tags its ranges by its own clock, and its solution by GPS time
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,23 @@ class ReceiverAlarms:
         }
         words = " and ".join(text for text, is_raised in raised.items() if is_raised)
         return words and f"the receiver reports {words}"
+
+
+@dataclass(frozen=True)
+class AntennaHeading:
+    """The direction of the baseline from one antenna on the vehicle to another, with its integers fixed."""
+
+    time: GpsTime
+    yaw_enu_rad: float  # counter-clockwise from east
+    sigma_rad: float  # as the receiver claims
+    baseline_body_m: Vector = (0.0, 0.0, 0.0)  # along forward, left and up; zero until someone knows it
+
+    @classmethod
+    def of_azimuth(cls, time: GpsTime, azimuth_deg: float, sigma_deg: float) -> "AntennaHeading":
+        """From degrees clockwise from north. Raises ValueError for what is no angle."""
+        if not (abs(azimuth_deg) <= 360 and sigma_deg >= 0):
+            raise ValueError("the heading is no angle")
+        return cls(time, math.remainder(math.radians(90 - azimuth_deg), math.tau), math.radians(sigma_deg))
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """Rotation matrices, for one vector or a row of each. SciPy's class costs too much for each step of an IMU."""
 
+import math
+
 import numpy as np
 
 from gnss_integrity_nodes.arrays import Floats
@@ -39,6 +41,10 @@ def rotation_between(vector: Floats, target: Floats) -> Floats:
     axis = skew(vector) @ target
     sine = np.linalg.norm(axis)
     return rotation_by(np.arctan2(sine, vector @ target) * (axis / sine if sine > 1e-12 else _IDENTITY[0]))
+
+
+def yaw_of(rotation_enu_body: Floats) -> float:
+    return math.atan2(rotation_enu_body[1, 0], rotation_enu_body[0, 0])
 
 
 def mounting_rotation(roll_pitch_yaw_deg: tuple[float, ...]) -> Floats:

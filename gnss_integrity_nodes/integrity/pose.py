@@ -10,7 +10,7 @@ from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.integrity.levels import track_axes
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
-from gnss_integrity_nodes.solution import Estimate, Protection, Solution, Status
+from gnss_integrity_nodes.solution import UNCONFIRMED_YAW, Estimate, Protection, Solution, Status
 
 # What a road vehicle can do.
 _HARDEST_MPS2, _FASTEST_MPS, _FASTEST_TURN_RADPS, _STEEPEST_RAD = 12.0, 70.0, 1.0, 0.3
@@ -81,7 +81,8 @@ def _arm(estimate: Estimate, arm_m: Floats, span_s: float, sigmas: float) -> tup
     tilt_m = length_m * _STEEPEST_RAD
     turn_rad = sigmas * _sigma(estimate.orientation_covariance_enu_rad2) + _FASTEST_TURN_RADPS * abs(span_s)
     quaternion = estimate.orientation_enu_body_xyzw
-    if length_m * turn_rad < reach_m + tilt_m and abs(math.hypot(*quaternion) - 1) < 1e-3:
+    has_attitude = abs(math.hypot(*quaternion) - 1) < 1e-3 and UNCONFIRMED_YAW not in estimate.extras
+    if has_attitude and length_m * turn_rad < reach_m + tilt_m:
         return Rotation.from_quat(quaternion).as_matrix() @ arm_m, length_m * turn_rad, length_m * turn_rad
     return np.array([0.0, 0.0, arm_m[2]]), reach_m + abs(arm_m[2]) * _STEEPEST_RAD, tilt_m
 

@@ -10,7 +10,7 @@ def ublox(driver: DriverSettings, settings: UbloxSettings) -> Make:
     from gnss_integrity_nodes.formats.receivers.ubx.decoder import UbxDecoder
 
     ports = [port.upper() for port in settings.receiver_ports]
-    script = UbloxSetup(driver.rate_hz, settings.receiver_systems.upper(), ports)
+    script = UbloxSetup(driver.rate_hz, settings.receiver_systems.upper(), ports, heading=settings.request_heading)
     remedy = (
         "enable UBX output with RXM-RAWX and RXM-SFRBX on this port (see receiver_ports), "
         "which takes a receiver with raw output, such as an M8T or an F9P"
@@ -22,7 +22,7 @@ def novatel(driver: DriverSettings, settings: NovatelSettings) -> Make:
     from gnss_integrity_nodes.formats.receivers.novatel.configuration import NovatelSetup
     from gnss_integrity_nodes.formats.receivers.novatel.decoder import NovatelDecoder
 
-    script = NovatelSetup(driver.rate_hz, settings.range_log, inertial=settings.span)
+    script = NovatelSetup(driver.rate_hz, settings.range_log, inertial=settings.span, heading=settings.request_heading)
     remedy = f"log {settings.range_log}B and RAWEPHEMB on this port, at a rate that the receiver's model allows"
     return Make(
         "NovAtel", ".gps", NovatelDecoder(driver.source, imu_type=settings.imu_type), script, remedy, driver.rate_hz

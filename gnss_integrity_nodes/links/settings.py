@@ -40,6 +40,7 @@ class UbloxSettings(Settings):
     receiver_ports: tuple[str, ...] = setting(
         _USUAL_PORTS, "An F9P's ports for raw measurements: `auto` for the one in use, USB, UART1, UART2, I2C, SPI."
     )
+    request_heading: bool = setting(False, "Also request NAV-RELPOSNED, of a receiver that has a moving base.")
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class NovatelSettings(Settings):
         "RANGE", "The log of raw measurements to request.", choices=("RANGE", "RANGECMP", "RANGECMP2", "RANGECMP4")
     )
     span: bool = setting(False, "Also request a SPAN system's INS solution and IMU samples.")
+    request_heading: bool = setting(False, "Also request HEADING2, of a receiver with two antennas.")
     imu_type: str = setting("", "NovAtel's name of the IMU. Only RAWIMU and RAWIMUS without INSCONFIG need it.")
     imu_frame_id: str = setting("imu_link", "The IMU's frame: its own forward, left and up.")
 

@@ -12,9 +12,11 @@ from std_msgs.msg import Header
 from gnss_integrity_nodes.formats.receivers.decoder import Record
 from gnss_integrity_nodes.formats.ros.bags import kinds
 from gnss_integrity_nodes.formats.ros.driver_messages import DriverMessages
+from gnss_integrity_nodes.formats.ros.messages import fill_heading
+from gnss_integrity_nodes.formats.ros.source_messages import HEADING_FRAME
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
-from gnss_integrity_nodes.gnss.receiver import ReceiverAlarms
+from gnss_integrity_nodes.gnss.receiver import AntennaHeading, ReceiverAlarms
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.links.clock import StampClock, steady_ns
 from gnss_integrity_nodes.links.ephemeris_cache import EphemerisCache
@@ -25,7 +27,7 @@ from gnss_integrity_nodes.nodes.runtime.conversion import stamp_of, to_message
 from gnss_integrity_nodes.nodes.runtime.settings import BridgeSettings, SourceSettings
 from gnss_integrity_nodes.problems import InputError, Skipped
 
-_KINDS = (*kinds.RAWX, *kinds.SFRBX, *kinds.BYTE_STREAMS)
+_KINDS = (*kinds.RAWX, *kinds.SFRBX, *kinds.RELPOSNED, *kinds.BYTE_STREAMS)
 _BACKLOG = 500  # navigation pages come in bursts
 _SEARCH_INTERVAL_S = 0.25
 _SILENCE_S = 3.0
@@ -47,6 +49,7 @@ class DriverBridgeNode(Node):
         self._decoder = DriverMessages(self.NAME, self._skipped)
         self._source = SourcePublisher(self, self._frame_id)
         self._alarms, self._complaint = self.publisher(topics.RECEIVER_ALARMS), ""
+        self._headings = self.publisher(topics.HEADING)
         self._stamps = StampClock(self._now_ns, self._now_ns if self.get_parameter("use_sim_time").value else steady_ns)
         self._counts = {"epochs": 0, "navigation_records": 0, "malformed_messages": 0}
         self._epoch_time: GpsTime | None = None
@@ -121,6 +124,9 @@ class DriverBridgeNode(Node):
             self._counts["navigation_records"] += 1
             if self._cache:
                 self._cache.add(record)
+        elif isinstance(record, AntennaHeading):
+            header = Header(stamp=stamp_of(self._stamps.stamp_ns(record.time)), frame_id=HEADING_FRAME)
+            self._headings.publish(fill_heading(record, topics.HEADING.message(header=header)))
         elif isinstance(record, ReceiverAlarms):
             header = Header(stamp=self.get_clock().now().to_msg(), frame_id=self._frame_id)
             self._alarms.publish(to_message(record, topics.RECEIVER_ALARMS.message(header=header)))

@@ -13,12 +13,13 @@ from std_srvs.srv import Trigger
 from gnss_integrity_nodes.estimation.estimator import Estimator
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.formats.ros.messages import navigation_entries
+from gnss_integrity_nodes.gnss.ephemeris import Vector
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.receiver import ReceiverAlarms
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.nodes.inputs.aiding import AidingInbox
 from gnss_integrity_nodes.nodes.inputs.coasting import Coasting
-from gnss_integrity_nodes.nodes.inputs.geometry import imu_parameters, matrix_of
+from gnss_integrity_nodes.nodes.inputs.geometry import Geometry, imu_parameters, matrix_of
 from gnss_integrity_nodes.nodes.inputs.source import source_of
 from gnss_integrity_nodes.nodes.outputs.levels import JUST_AFTER_NS
 from gnss_integrity_nodes.nodes.outputs.map_frame import OriginKeeper
@@ -31,7 +32,7 @@ from gnss_integrity_nodes.nodes.runtime.conversion import (
     stamp_of,
     to_message,
 )
-from gnss_integrity_nodes.nodes.runtime.settings import QueueSettings
+from gnss_integrity_nodes.nodes.runtime.settings import BodySettings, FrameSettings, QueueSettings
 from gnss_integrity_nodes.solution import Estimate
 
 _MOST_SIGNALS = 1024
@@ -41,7 +42,7 @@ _RECENT_S = 3.0  # how long the diagnostics dwell on an event
 
 class EstimatorNode(Node):
     NAME = "estimator"
-    SETTINGS = (EstimatorSettings, QueueSettings)
+    SETTINGS = (EstimatorSettings, QueueSettings, FrameSettings)
 
     def __init__(self) -> None:
         super().__init__()
@@ -67,7 +68,8 @@ class EstimatorNode(Node):
         self._solve_time_s = 0.0
         self._origin_keeper = OriginKeeper(self)
         self._estimates = self.publisher(topics.ESTIMATE)
-        self._inbox = AidingInbox(self, self._refuse, self._coasting.add_imu_time)
+        self._geometry = Geometry(self, BodySettings(self.settings(FrameSettings).base_frame))
+        self._inbox = AidingInbox(self, self._refuse, self._coasting.add_imu_time, self._baseline_of)
         self.subscribe(topics.EPHEMERIDES, self._on_ephemerides)
         # DDS drops the oldest epoch of a full queue, so the node cannot fall behind.
         queue = replace(topics.OBSERVATIONS, depth=self.settings(QueueSettings).queue_epochs)
@@ -76,6 +78,9 @@ class EstimatorNode(Node):
         self.create_service(Trigger, topics.RESET_SERVICE, self._on_reset)
 
     def health(self) -> Health:
+        return self._geometry.noted(self._own_health())
+
+    def _own_health(self) -> Health:
         values = (
             self._counts
             | self._inbox.counts
@@ -122,6 +127,12 @@ class EstimatorNode(Node):
         before, self._solving = self._solving, replace(self._solving, **found)
         if self._solving != before:
             self._start_anew()
+
+    def _baseline_of(self, frame: str) -> Vector:
+        """A heading's, which is its frame's x axis. Zero leaves it to the parameter."""
+        if self.is_given("heading_baseline_m") or (pose := self._geometry.pose_of(frame, "heading_baseline_m")) is None:
+            return 0.0, 0.0, 0.0
+        return pose[0, 0], pose[1, 0], pose[2, 0]
 
     def _start_anew(self) -> None:
         self._estimator = Estimator(self._solving)

@@ -37,6 +37,10 @@ class Trajectory:
         self._rotation_ecef_map = rotation_enu_ecef_at(origin_ecef_m).T
         self._manoeuvres = _route(duration_s, random)
 
+    def scale_speeds(self, factor: float) -> None:
+        """The same turns at the same times. With a negative factor the car drives its route in reverse gear."""
+        self._manoeuvres[:, [2, 3, 6, 7, 8]] *= factor
+
     def position_ecef_m(self, times_s: Floats) -> Floats:
         return self._position_ecef_m(*_travel(self._under_way(times_s), times_s))
 

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.integrity.pose import OtherPose, pose_protection
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
-from gnss_integrity_nodes.solution import Estimate, Mode, Protection, Solution, Status
+from gnss_integrity_nodes.solution import UNCONFIRMED_YAW, Estimate, Mode, Protection, Solution, Status
 
 TIME, ARM_M = GpsTime(2300, 1000.0), np.array([2.0, 0.0, 1.5])
 NORTHWARDS = Rotation.from_euler("z", 90, degrees=True)
@@ -50,6 +50,7 @@ def test_the_level_holds_and_a_true_pose_raises_no_alarm_whatever_the_vehicle_do
 def test_an_attitude_keeps_the_level_within_a_lane():
     assert assess(TRUE_M).horizontal_m < 0.2
     assert assess(TRUE_M, ESTIMATE).horizontal_m > 4  # the vehicle may be reversing
+    assert assess(TRUE_M, replace(WITH_IMU, extras={UNCONFIRMED_YAW: 1.0})).horizontal_m > 4
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from gnss_integrity_nodes.gnss.time import GpsTime
+from gnss_integrity_nodes.inertial.rotations import yaw_of
 from gnss_integrity_nodes.nodes.outputs.vehicle import UNKNOWN_YAW_VARIANCE_RAD2, Vehicle
-from gnss_integrity_nodes.solution import Estimate, Mode
+from gnss_integrity_nodes.solution import YAW, YAW_SIGMA, Estimate, Mode
 
 ARM_M = np.array([2.0, 0.5, 1.5])
 
@@ -82,3 +83,24 @@ def test_an_estimated_attitude_is_used_also_in_reverse():
     state = Vehicle(ARM_M).update(reversing)
     assert state.offset_enu_m == pytest.approx([0.5, -2.0, -1.5])
     assert state.velocity_body_mps == pytest.approx([-3, 0, 0])
+
+
+@pytest.mark.parametrize("lost_from_s", [math.inf, 3.0])
+def test_two_antennas_give_the_pose_at_rest_and_in_a_reversing_turn(lost_from_s):
+    """It stands for 2 s, and then backs round a circle of 8 m at 2 m/s."""
+
+    def pose(time_s):
+        rotation = Rotation.from_euler("z", 1 - 0.25 * max(time_s - 2, 0)).as_matrix()
+        return rotation, rotation @ [0, -8, 0]
+
+    def antenna(time_s):
+        return pose(time_s)[1] + pose(time_s)[0] @ ARM_M
+
+    vehicle = Vehicle(ARM_M)
+    for time_s in np.arange(0.1, 12, 0.2):
+        (rotation, axle), velocity = pose(time_s), (antenna(time_s + 1e-6) - antenna(time_s)) / 1e-6
+        extras = {YAW: yaw_of(rotation), YAW_SIGMA: 0.02} if time_s < lost_from_s else {}
+        state = vehicle.update(estimate(time_s, velocity, standstill=time_s < 2, extras=extras))
+        if not 2 < time_s < 2.5:
+            assert antenna(time_s) + state.offset_enu_m == pytest.approx(axle, abs=0.01)
+            assert state.velocity_body_mps == pytest.approx([-2 * (time_s > 2), 0, 0], abs=0.01)

@@ -16,6 +16,7 @@ from gnss_integrity_nodes.estimation.default.hypotheses.exclusion import Exclude
 from gnss_integrity_nodes.estimation.default.hypotheses.history import BankHistory
 from gnss_integrity_nodes.estimation.default.hypotheses.separation import separations
 from gnss_integrity_nodes.estimation.default.hypotheses.variance_factor import VarianceFactor
+from gnss_integrity_nodes.estimation.default.imu.heading import Heading
 from gnss_integrity_nodes.estimation.default.imu.sensor import Imu
 from gnss_integrity_nodes.estimation.default.imu.wheels import Wheels
 from gnss_integrity_nodes.estimation.default.measurements import Fit, Measurements, solve_switches
@@ -76,7 +77,7 @@ class Tracker:
         self._rtk = Rtk(settings)
         self._gnss, self._imu = Gnss(settings, self._calibration, self._rtk), Imu(settings, self._calibration)
         self._wheels = Wheels(self._imu)
-        self._sensors = [self._gnss, self._imu, self._wheels, Carriers(self._rtk), *more]
+        self._sensors = [self._gnss, self._imu, self._wheels, Heading(settings, self._imu), Carriers(self._rtk), *more]
         self._empty_window()
         self._exclusion, self._variance_factor = Exclusion(), VarianceFactor()
         self._last: Belief | None = None

@@ -1,4 +1,4 @@
-"""All that was recorded of a drive, as one stream: the receiver's files, an IMU, wheel speed and a base station."""
+"""All that was recorded of a drive, as one stream: the receiver's files, an IMU, wheel speed, a heading and a base."""
 
 import heapq
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,8 +14,8 @@ from gnss_integrity_nodes.formats.drive.readers import find_inputs
 from gnss_integrity_nodes.formats.drive.stream import note_channels, read_drive
 from gnss_integrity_nodes.formats.drive.truth import Truth, read_truth, truth_of
 from gnss_integrity_nodes.formats.io.text import Progress, Rehearsal, read_head
-from gnss_integrity_nodes.formats.receivers.alarms import AlarmChanges, with_alarms
 from gnss_integrity_nodes.formats.receivers.logs import decoder_for, has_imu, read_logged_imu
+from gnss_integrity_nodes.formats.receivers.reports import Reports, with_alarms, with_headings
 from gnss_integrity_nodes.formats.ros.bags.contents import BagContents
 from gnss_integrity_nodes.formats.ros.bags.observations import has_fixes, read_bag_fixes
 from gnss_integrity_nodes.formats.ros.bags.storage import is_bag
@@ -55,6 +55,7 @@ class Inputs:
         self.notes: list[str] = []  # what was taken from the inputs without being asked for
         self._records: Iterable[Record]
         self._channels: dict[str, int] = {}  # of GLONASS
+        reports = Reports()
         first = sources.inputs[0] if len(sources.inputs) == 1 else None
         read_only_fixes = first and (read_bag_fixes if has_fixes(first) else read_fixes if is_fixes(first) else None)
         self.only_fixes = bool(read_only_fixes)
@@ -67,20 +68,20 @@ class Inputs:
             self._records = read_only_fixes(first, skipped, self._progress)
         else:
             near = None if sources.gps_week is None else GpsTime(sources.gps_week, SECONDS_PER_WEEK / 2)
-            alarms: AlarmChanges = {}
             self._drive = read_drive(
                 sources.inputs,
                 skipped,
                 near=near,
                 topics=sources.topics,
-                alarms=alarms,
+                reports=reports,
                 glonass_channels=self._channels,
             )
-            self._records = with_alarms(self._drive, alarms)
+            self._records = with_alarms(self._drive, reports)
             self._files = [path for path, _ in find_inputs(sources.inputs, Rehearsal())]
             self.start = self._drive.start
         self._bags = self._contents(self._files)
         self._contents([*self._named_files(), *filter(None, [sources.truth])]).require_chosen_topics()
+        self._records = with_headings(self._records, reports, self._bags.headings() or ())
         self.has_base = self._add_base()
         measurements = self._measurements()
         speeds = self._contents(filter(None, [sources.imu])).wheel_speed() or self._bags.wheel_speed()

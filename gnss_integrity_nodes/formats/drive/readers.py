@@ -9,8 +9,8 @@ from typing import TypeAlias
 from gnss_integrity_nodes.formats.io.archives import unpacked
 from gnss_integrity_nodes.formats.io.text import Progress, head_lines, read_head, starts_with_nmea
 from gnss_integrity_nodes.formats.receivers import android
-from gnss_integrity_nodes.formats.receivers.alarms import AlarmChanges
 from gnss_integrity_nodes.formats.receivers.logs import decoder_for, read_receiver_log, why_no_measurements
+from gnss_integrity_nodes.formats.receivers.reports import Reports
 from gnss_integrity_nodes.formats.rinex.header import file_kind
 from gnss_integrity_nodes.formats.rinex.navigation import NAVIGATION_KINDS, read_navigation
 from gnss_integrity_nodes.formats.rinex.observations import read_observations
@@ -37,10 +37,10 @@ class Reader:
 
 
 def receiver_log_reader(
-    near: GpsTime | None = None, alarms: AlarmChanges | None = None, glonass_channels: dict[str, int] | None = None
+    near: GpsTime | None = None, reports: Reports | None = None, glonass_channels: dict[str, int] | None = None
 ) -> Reader:
     """`near` dates an RTCM file: any time within three days of its start."""
-    read = partial(read_receiver_log, near=near, alarms=alarms, glonass_channels=glonass_channels)
+    read = partial(read_receiver_log, near=near, reports=reports, glonass_channels=glonass_channels)
     return Reader(
         "UBX, NovAtel, SBF or RTCM 3 log",
         lambda _, head: decoder_for(head) is not None,
@@ -49,9 +49,9 @@ def receiver_log_reader(
     )
 
 
-def bag_reader(topics: Collection[str] = (), alarms: AlarmChanges | None = None, beside_files: bool = False) -> Reader:
+def bag_reader(topics: Collection[str] = (), reports: Reports | None = None, beside_files: bool = False) -> Reader:
     """`topics` choose among several receivers."""
-    return Reader("ROS bag", is_bag, partial(read_bag, chosen=topics, alarms=alarms, beside_files=beside_files))
+    return Reader("ROS bag", is_bag, partial(read_bag, chosen=topics, reports=reports, beside_files=beside_files))
 
 
 RECEIVER_LOG, BAG = receiver_log_reader(), bag_reader()

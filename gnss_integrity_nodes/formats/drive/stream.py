@@ -19,8 +19,8 @@ from gnss_integrity_nodes.formats.drive.readers import (
 )
 from gnss_integrity_nodes.formats.drive.recordings import Recording, merged_steps
 from gnss_integrity_nodes.formats.io.text import Progress, Rehearsal
-from gnss_integrity_nodes.formats.receivers.alarms import AlarmChanges
 from gnss_integrity_nodes.formats.receivers.logs import UnknownWeekError
+from gnss_integrity_nodes.formats.receivers.reports import Reports
 from gnss_integrity_nodes.gnss.ephemeris import GlonassEphemeris, Klobuchar, NavigationRecord
 from gnss_integrity_nodes.gnss.navigation import Navigation, period_of_use
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
@@ -78,13 +78,13 @@ def read_drive(
     needs_navigation: bool = True,
     near: GpsTime | None = None,
     topics: Collection[str] = (),
-    alarms: AlarmChanges | None = None,
+    reports: Reports | None = None,
     glonass_channels: dict[str, int] | None = None,
 ) -> Drive:
     """Recognises the inputs and checks that they belong together. A base station's files need no navigation data.
 
     `near` dates RTCM files: any time within three days of their start. Without it, one that does not give its own week
-    takes that of the other inputs. `topics` choose among the receivers in a bag. `alarms` fills as it is read.
+    takes that of the other inputs. `topics` choose among the receivers in a bag. `reports` fills as it is read.
     `glonass_channels`, which MSM4 and MSM6 lack, is filled from the ephemerides, and may be shared with another drive.
     """
     if not paths:
@@ -99,9 +99,9 @@ def read_drive(
         path, reader, is_retry = inputs.popleft()
         if reader is RECEIVER_LOG:
             dated = near or (_typical_time(recordings, navigation_files) if is_retry else None)
-            reader = receiver_log_reader(dated, alarms, channels)
+            reader = receiver_log_reader(dated, reports, channels)
         is_bag, rehearsal = reader is BAG, Rehearsal()
-        reader = bag_reader(topics, alarms, has_files) if is_bag else reader
+        reader = bag_reader(topics, reports, has_files) if is_bag else reader
         try:
             start = None if reader.navigation_only else _first_epoch_time(path, reader, rehearsal)
         except UnknownWeekError:

@@ -9,7 +9,14 @@ from gnss_integrity_nodes.formats.io.framing import Framer, Framing
 from gnss_integrity_nodes.formats.receivers.commands import ReceiverVersion, Reply
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
-from gnss_integrity_nodes.gnss.receiver import BasePosition, ImuSample, ReceiverAlarms, ReceiverFix, ReferencePose
+from gnss_integrity_nodes.gnss.receiver import (
+    AntennaHeading,
+    BasePosition,
+    ImuSample,
+    ReceiverAlarms,
+    ReceiverFix,
+    ReferencePose,
+)
 from gnss_integrity_nodes.problems import Skipped
 
 Record: TypeAlias = (
@@ -17,6 +24,7 @@ Record: TypeAlias = (
     | NavigationRecord
     | ReceiverFix
     | ReceiverAlarms
+    | AntennaHeading
     | ReferencePose
     | BasePosition
     | ImuSample

@@ -5,10 +5,10 @@ from itertools import chain
 from pathlib import Path
 
 from gnss_integrity_nodes.formats.io.text import Progress, Rehearsal, head_lines, open_binary, open_text, read_head
-from gnss_integrity_nodes.formats.receivers.alarms import AlarmChanges, noting_alarms
 from gnss_integrity_nodes.formats.receivers.contents import PROTOCOLS, listed_messages
 from gnss_integrity_nodes.formats.receivers.decoder import Decoder, Record
 from gnss_integrity_nodes.formats.receivers.novatel.decoder import NovatelDecoder
+from gnss_integrity_nodes.formats.receivers.reports import Reports, noting_reports
 from gnss_integrity_nodes.formats.receivers.rtcm.decoder import UNDATED, RtcmDecoder
 from gnss_integrity_nodes.formats.receivers.sbf.blocks import between_blocks
 from gnss_integrity_nodes.formats.receivers.sbf.decoder import SCRAMBLED, SbfDecoder
@@ -56,7 +56,7 @@ def read_receiver_log(
     skipped: Skipped,
     progress: Progress | None = None,
     near: GpsTime | None = None,
-    alarms: AlarmChanges | None = None,
+    reports: Reports | None = None,
     glonass_channels: dict[str, int] | None = None,
 ) -> Iterator[NavigationRecord | ObservationEpoch]:
     """A log's epochs and navigation records. `near` dates RTCM: any time within three days of its start."""
@@ -66,7 +66,7 @@ def read_receiver_log(
     decoder = protocol(source, skipped)
     if protocol is RtcmDecoder:
         decoder = RtcmDecoder(source, skipped, near=near, glonass_channels=glonass_channels)
-    for record in noting_alarms(read_records(path, decoder, progress), alarms):
+    for record in noting_reports(read_records(path, decoder, progress), reports):
         has_epoch |= isinstance(record, ObservationEpoch)
         yield record
     if not has_epoch and skipped.counts[source, LEGACY_RAW]:

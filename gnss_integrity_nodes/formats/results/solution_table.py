@@ -10,7 +10,7 @@ from typing_extensions import Self
 
 from gnss_integrity_nodes.formats.results.output_folder import create_text
 from gnss_integrity_nodes.gnss.geodesy import geodetic_from_ecef
-from gnss_integrity_nodes.solution import Solution, Use
+from gnss_integrity_nodes.solution import YAW, YAW_SIGMA, Solution, Use
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -94,10 +94,10 @@ class SolutionRow(NamedTuple):
             test_threshold=protection.test_threshold,
             roll_deg=roll_deg,
             pitch_deg=pitch_deg,
-            yaw_deg=yaw_deg,
+            yaw_deg=math.degrees(estimate.extras[YAW]) if YAW in estimate.extras else yaw_deg,
             sigma_roll_deg=sigmas_deg[0],
             sigma_pitch_deg=sigmas_deg[1],
-            sigma_yaw_deg=sigmas_deg[2],
+            sigma_yaw_deg=math.degrees(estimate.extras[YAW_SIGMA]) if YAW_SIGMA in estimate.extras else sigmas_deg[2],
             correction_age_s=estimate.correction_age_s,
             ambiguity_ratio=estimate.ambiguity_ratio,
             adop_cycles=estimate.adop_cycles,

@@ -17,9 +17,14 @@ _SPELLINGS = {
     "rcv_tow": ("rcvTOW",), "meas": ("rawx_data",), "pr_mes": ("prMes",), "cp_mes": ("cpMes",), "do_mes": ("doMes",),
     "gnss_id": ("gnssId",), "sv_id": ("svId",), "sig_id": ("sigId", "reserved0"), "freq_id": ("freqId",),
     "cno": ("c_no",), "pr_stdev": ("prStdev",), "cp_stdev": ("cpStdev",), "do_stdev": ("doStdev",),
-    "trk_stat": ("trkStat",),
+    "trk_stat": ("trkStat",), "i_tow": ("iTOW", "itow"), "rel_pos_heading": ("relPosHeading",),
+    "acc_heading": ("accHeading",),
 }  # fmt: skip
 _TRACKING_BITS = "pr_valid", "cp_valid", "half_cyc", "sub_half_cyc"
+_RELPOSNED_BITS = {
+    "gnss_fix_ok": 0, "rel_pos_valid": 2, "is_moving": 5, "ref_pos_miss": 6, "ref_obs_miss": 7,
+    "rel_pos_heading_valid": 8,
+}  # fmt: skip
 _NUMBERS = (MEASUREMENT.names or ())[:-2]  # all but the tracking status and the reserved byte
 
 
@@ -41,12 +46,22 @@ class DriverMessages:
                 _field(content, name) for name in ("gnss_id", "sv_id", "sig_id", "freq_id")
             )
             return self._ublox.navigation(gnss_id, sv_id, sig_id, freq_id, content.dwrd.tolist())
+        if kind in kinds.RELPOSNED:
+            tow_ms, azimuth, accuracy = (_field(content, name) for name in ("i_tow", "rel_pos_heading", "acc_heading"))
+            return self._ublox.heading(tow_ms, azimuth, accuracy, _relposned_flags(content))
         epoch = self._ublox.epoch(*rawx_time(content), np.array(list(map(_row, _field(content, "meas"))), MEASUREMENT))
         return [] if epoch is None else [epoch]
 
 
 def rawx_time(content: Any) -> tuple[int, float]:
     return content.week, _field(content, "rcv_tow")
+
+
+def _relposned_flags(content: Any) -> int:
+    if hasattr(content, "flags"):
+        return int(content.flags)
+    bits = sum(_field(content, name) << bit for name, bit in _RELPOSNED_BITS.items())
+    return int(bits | _field(content, "carr_soln").status << 3)
 
 
 def _row(measurement: Any) -> tuple[Any, ...]:

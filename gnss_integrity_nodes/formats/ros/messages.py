@@ -21,7 +21,7 @@ from gnss_integrity_nodes.gnss.aiding import SURVEYED, BaseEpoch, Survey
 from gnss_integrity_nodes.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, NavigationRecord
 from gnss_integrity_nodes.gnss.geodesy import geodetic_from_ecef, near_the_ground
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
-from gnss_integrity_nodes.gnss.receiver import ImuSample
+from gnss_integrity_nodes.gnss.receiver import AntennaHeading, ImuSample
 from gnss_integrity_nodes.gnss.time import SECONDS_PER_WEEK, GpsTime
 from gnss_integrity_nodes.solution import Estimate, Mode, Use
 
@@ -36,6 +36,7 @@ NAVIGATION_FIELDS: dict[type[NavigationRecord], str] = {
 _DTYPES: dict[Any, type] = {Floats: float, Ints: int, Bools: bool, Names: str}
 _RENAMED = {"switch": "switch_value"}  # a keyword in C
 _LAST_WEEK = 9999
+_ANY_ANGLE_RAD2 = math.pi**2 / 3
 # A base's position travels with how it is known, so that no reader can get the one without the other.
 _STATION_ID = re.compile(r"(?s)(.*) \[([^\[\]]*); within {0}, {0}, {0} m\]".format(r"(inf|\d+\.\d+)"))
 _SERVICES = {"G": "SERVICE_GPS", "R": "SERVICE_GLONASS", "C": "SERVICE_COMPASS", "E": "SERVICE_GALILEO"}
@@ -124,6 +125,24 @@ def fill_imu(sample: ImuSample, imu: Any) -> Any:
     rate.x, rate.y, rate.z = map(float, sample.angular_rate_body_radps)
     imu.orientation_covariance[0] = -1.0  # there is no orientation
     return imu
+
+
+def fill_heading(heading: AntennaHeading, imu: Any) -> Any:
+    """An orientation alone, of a frame whose x axis lies along the baseline. Only its yaw is known."""
+    turn = imu.orientation
+    turn.z, turn.w = math.sin(heading.yaw_enu_rad / 2), math.cos(heading.yaw_enu_rad / 2)
+    imu.orientation_covariance = np.diag([_ANY_ANGLE_RAD2, _ANY_ANGLE_RAD2, heading.sigma_rad**2]).flatten()
+    imu.angular_velocity_covariance[0] = imu.linear_acceleration_covariance[0] = -1.0
+    return imu
+
+
+def heading_of(time: GpsTime, imu: Any) -> AntennaHeading:
+    turn, variance_rad2 = imu.orientation, imu.orientation_covariance[8]
+    x, y, z, w = turn.x, turn.y, turn.z, turn.w
+    if not (abs(math.hypot(x, y, z, w) - 1) < 0.01 and variance_rad2 >= 0 and imu.orientation_covariance[0] != -1):
+        raise MessageError("it has no orientation")
+    yaw_rad = math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+    return AntennaHeading(time, yaw_rad, math.sqrt(variance_rad2))
 
 
 def fill_fix(position_ecef_m: Floats | None, fix: Any) -> Any:

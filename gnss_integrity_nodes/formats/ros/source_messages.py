@@ -5,17 +5,24 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeAlias, TypeVar
 
 from gnss_integrity_nodes.formats.ros.bags import kinds
-from gnss_integrity_nodes.formats.ros.messages import NAVIGATION_FIELDS, fill_base, fill_imu, set_stamp, to_message
+from gnss_integrity_nodes.formats.ros.messages import (
+    NAVIGATION_FIELDS,
+    fill_base,
+    fill_heading,
+    fill_imu,
+    set_stamp,
+    to_message,
+)
 from gnss_integrity_nodes.gnss.aiding import BaseEpoch, WheelSpeed
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.navigation import Navigation, period_of_use
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
-from gnss_integrity_nodes.gnss.receiver import ImuSample, ReceiverAlarms, ReceiverFix
+from gnss_integrity_nodes.gnss.receiver import AntennaHeading, ImuSample, ReceiverAlarms, ReceiverFix
 from gnss_integrity_nodes.gnss.time import GpsTime
 
-SensorRecord: TypeAlias = ImuSample | WheelSpeed | BaseEpoch | ReceiverFix | ReceiverAlarms
+SensorRecord: TypeAlias = ImuSample | WheelSpeed | AntennaHeading | BaseEpoch | ReceiverFix | ReceiverAlarms
 
-IMU_FRAME, VEHICLE_FRAME = "imu_link", "base_link"
+IMU_FRAME, HEADING_FRAME, VEHICLE_FRAME = "imu_link", "gnss_heading", "base_link"
 
 _Record = TypeVar("_Record")
 
@@ -51,6 +58,8 @@ class MessageMaker:
         """The topic and the message. `now` stamps a fix that has no time."""
         if isinstance(record, ImuSample):
             return kinds.IMU_TOPIC, fill_imu(record, self.stamped(kinds.IMU, record.time, IMU_FRAME))
+        if isinstance(record, AntennaHeading):
+            return kinds.HEADING_TOPIC, fill_heading(record, self.stamped(kinds.IMU, record.time, HEADING_FRAME))
         if isinstance(record, BaseEpoch):
             return kinds.BASE_TOPIC, fill_base(record, self.stamped(kinds.OBSERVATIONS, record.observations.time, ""))
         if isinstance(record, ReceiverFix):

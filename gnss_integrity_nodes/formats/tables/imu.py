@@ -25,7 +25,7 @@ from gnss_integrity_nodes.formats.tables.columns import (
 from gnss_integrity_nodes.formats.tables.times import TIME_COLUMNS, UNIX_S, row_time, time_columns
 from gnss_integrity_nodes.gnss.aiding import WheelSpeed
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
-from gnss_integrity_nodes.gnss.receiver import ImuSample
+from gnss_integrity_nodes.gnss.receiver import AntennaHeading, ImuSample
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.inertial.strapdown import STANDARD_GRAVITY_MPS2
 from gnss_integrity_nodes.problems import InputError, Skipped
@@ -34,7 +34,7 @@ Measurement: TypeAlias = ImuSample | WheelSpeed
 
 _log = logging.getLogger(__name__)
 _Record = TypeVar("_Record")
-_Measured = TypeVar("_Measured", bound=Measurement)
+_Measured = TypeVar("_Measured", bound=Measurement | AntennaHeading)
 
 _ACCEL = (
     "accel", "acc", "a", "accelerometer", "acceleration", "linear_acceleration", "field.linear_acceleration",

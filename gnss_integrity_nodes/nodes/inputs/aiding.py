@@ -1,4 +1,4 @@
-"""What reaches the estimator besides its receiver's epochs: increments, wheel speed, a base, fixes and alarms."""
+"""What reaches the estimator besides its receiver's epochs: increments, wheels, heading, a base, fixes, alarms."""
 
 import math
 import time
@@ -13,10 +13,12 @@ from gnss_integrity_nodes.formats.ros.messages import (
     base_epoch_of,
     forward_speed_mps,
     from_message,
+    heading_of,
     nanoseconds_of,
 )
 from gnss_integrity_nodes.gnss.aiding import AidingRecord, ImuIncrements, WheelSpeed
-from gnss_integrity_nodes.gnss.receiver import ReceiverAlarms, ReceiverFix
+from gnss_integrity_nodes.gnss.ephemeris import Vector
+from gnss_integrity_nodes.gnss.receiver import SAME_EPOCH_S, AntennaHeading, ReceiverAlarms, ReceiverFix
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.inertial.increments import SAME_TIME_S
 from gnss_integrity_nodes.nodes.runtime import topics
@@ -29,7 +31,8 @@ _IMU_WAIT_S = 0.005
 _IMU_ALIVE_S = 0.25
 _REPLAY_WAIT_S = 5.0
 _POLL_S = 0.0005
-_FARTHEST_SPEED_S = 5.0  # from the epoch, beyond which its stamp is on another clock
+_FARTHEST_S = 5.0  # from the epoch, beyond which a stamp is on another clock
+_UNDATED = GpsTime(0, 0.0)
 
 
 class AidingInbox:
@@ -38,11 +41,14 @@ class AidingInbox:
         node: Node,
         refuse: Callable[[str, Exception], None],
         on_imu_time: Callable[[GpsTime], None] = lambda _: None,
+        baseline_of: Callable[[str], Vector] = lambda _: (0.0, 0.0, 0.0),
     ) -> None:
-        self._node, self._refuse, self._on_imu_time = node, refuse, on_imu_time
-        self.counts = {"imu_increments": 0, "wheel_speeds": 0, "base_epochs": 0, "receiver_solutions": 0, "alarms": 0}
+        """`baseline_of` takes a heading's frame."""
+        self._node, self._refuse, self._on_imu_time, self._baseline_of = node, refuse, on_imu_time, baseline_of
+        names = "imu_increments", "wheel_speeds", "headings", "base_epochs", "receiver_solutions", "alarms"
+        self.counts = dict.fromkeys(names, 0)
         self._records: deque[AidingRecord] = deque(maxlen=_MOST_RECORDS)
-        self._speeds: deque[tuple[int, float]] = deque(maxlen=_MOST_RECORDS)  # by their stamps
+        self._undated: deque[tuple[int, WheelSpeed | AntennaHeading]] = deque(maxlen=_MOST_RECORDS)  # by their stamps
         self.alarms = ReceiverAlarms()  # the latest
         self._since_epoch = 0  # messages
         self._replay_delivers = True
@@ -56,6 +62,7 @@ class AidingInbox:
                 (BASE_BACKLOG, BASE_BACKLOG.qos, "base_epochs", self._add_base),
                 (topics.RECEIVER_SOLUTION, topics.RECEIVER_SOLUTION.qos, "receiver_solutions", self._add_fix),
                 (topics.RECEIVER_ALARMS, topics.RECEIVER_ALARMS.qos, "alarms", self._add_alarms),
+                (topics.HEADING, topics.HEADING.qos, "headings", self._add_heading),
                 *((topic, topic.sensor_qos, "wheel_speeds", self._add_speed) for topic in wheels),
             )
         ]
@@ -68,7 +75,7 @@ class AidingInbox:
             self._replay_delivers = self._wait(lambda: self._since_epoch >= promised, patience_s)
         else:
             self._wait(lambda: not self._step_is_due(epoch_time), _IMU_WAIT_S)
-        records = [*self._records, *self._take_speeds(observations, epoch_time)]
+        records = [*self._records, *self._take_dated(observations, epoch_time)]
         self._records.clear()
         self._since_epoch = 0
         return records
@@ -94,18 +101,19 @@ class AidingInbox:
                     break
                 subscription.callback(message)
 
-    def _take_speeds(self, observations: Any, epoch_time: GpsTime) -> list[WheelSpeed]:
+    def _take_dated(self, observations: Any, epoch_time: GpsTime) -> list[WheelSpeed | AntennaHeading]:
         """The epoch has both a stamp and a GPS time, which dates them. Later ones stay for the next epoch."""
         epoch_ns, due = nanoseconds_of(observations.header.stamp), []
-        for _ in range(len(self._speeds)):
-            stamp_ns, speed_mps = self._speeds.popleft()
+        for _ in range(len(self._undated)):
+            stamp_ns, record = self._undated.popleft()
             lead_s = (stamp_ns - epoch_ns) / 1e9
-            if lead_s <= SAME_TIME_S or observations.aiding_messages:
-                due.append(WheelSpeed(epoch_time + lead_s, speed_mps))
-            elif lead_s < _FARTHEST_SPEED_S:
-                self._speeds.append((stamp_ns, speed_mps))
+            name, same_s = ("wheel speed", SAME_TIME_S) if isinstance(record, WheelSpeed) else ("heading", SAME_EPOCH_S)
+            if lead_s <= same_s or observations.aiding_messages:
+                due.append(replace(record, time=epoch_time + lead_s))
+            elif lead_s < _FARTHEST_S:
+                self._undated.append((stamp_ns, record))
             else:
-                self._node.warn("wheel speed is on another clock", f"it is {lead_s:.0f} s ahead of the epochs")
+                self._node.warn(f"{name} is on another clock", f"it is {lead_s:.0f} s ahead of the epochs")
         return due
 
     def _receive(self, kind: str, add: Callable[[Any], None], message: Any) -> None:
@@ -138,4 +146,8 @@ class AidingInbox:
 
     def _add_speed(self, message: Any) -> None:
         stamp_ns = nanoseconds_of(message.header.stamp) or self._node.get_clock().now().nanoseconds
-        self._speeds.append((stamp_ns, forward_speed_mps(message)))
+        self._undated.append((stamp_ns, WheelSpeed(_UNDATED, forward_speed_mps(message))))
+
+    def _add_heading(self, message: Any) -> None:
+        heading = replace(heading_of(_UNDATED, message), baseline_body_m=self._baseline_of(message.header.frame_id))
+        self._undated.append((nanoseconds_of(message.header.stamp), heading))

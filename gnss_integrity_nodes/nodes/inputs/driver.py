@@ -10,10 +10,12 @@ from sensor_msgs.msg import NavSatFix, NavSatStatus
 from std_msgs.msg import Header
 
 from gnss_integrity_nodes.formats.receivers.decoder import Record
+from gnss_integrity_nodes.formats.ros.messages import fill_heading
+from gnss_integrity_nodes.formats.ros.source_messages import HEADING_FRAME
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
-from gnss_integrity_nodes.gnss.receiver import ReceiverAlarms, ReceiverFix, ReferencePose, SbasFix
+from gnss_integrity_nodes.gnss.receiver import AntennaHeading, ReceiverAlarms, ReceiverFix, ReferencePose, SbasFix
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.links.clock import StampClock
 from gnss_integrity_nodes.links.ephemeris_cache import EphemerisCache
@@ -51,6 +53,7 @@ class DriverNode(LinkedNode):
         self._source = SourcePublisher(self, self.frame_id)
         self._fixes = self.publisher(topics.RECEIVER_FIX)
         self._alarms = self.publisher(topics.RECEIVER_ALARMS)
+        self._headings = self.publisher(topics.HEADING)
         self._stamps = StampClock(self._now_ns)
         self._epoch_time: GpsTime | None = None
         self._cache = None
@@ -106,6 +109,9 @@ class DriverNode(LinkedNode):
                 is_sbas = isinstance(record, SbasFix)
                 fix.status.status = NavSatStatus.STATUS_SBAS_FIX if is_sbas else NavSatStatus.STATUS_GBAS_FIX
             self._fixes.publish(fix)
+        elif isinstance(record, AntennaHeading):
+            message = topics.HEADING.message(header=self.header(record.time, HEADING_FRAME))
+            self._headings.publish(fill_heading(record, message))
         elif isinstance(record, ReceiverAlarms):
             message = topics.RECEIVER_ALARMS.message(header=self.header(None, self.frame_id))
             self._alarms.publish(to_message(record, message))

@@ -38,7 +38,8 @@ class SensorPlayer:
         }
         self._publishers = {topic.name: node.publisher(topic) for topic, is_played in played.items() if is_played}
         self._awaited = list(self._publishers)
-        self._publishers[topics.RECEIVER_ALARMS.name] = node.publisher(topics.RECEIVER_ALARMS)  # of which few have any
+        for topic in topics.RECEIVER_ALARMS, topics.HEADING:  # of which few drives have any
+            self._publishers[topic.name] = node.publisher(topic)
         self._mechanization_answers = True
         self._count = 0  # of the messages that have gone to the estimator since the last epoch
         self.restart()

@@ -7,7 +7,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from gnss_integrity_nodes.arrays import Floats
-from gnss_integrity_nodes.solution import Estimate
+from gnss_integrity_nodes.inertial.alignment import FORWARD_MPS
+from gnss_integrity_nodes.inertial.rotations import yaw_of
+from gnss_integrity_nodes.solution import YAW, YAW_SIGMA, Estimate
 
 UNKNOWN_YAW_VARIANCE_RAD2 = math.pi**2 / 3  # of a uniform angle
 UNKNOWN_VARIANCE = 1e6
@@ -36,13 +38,14 @@ class VehicleState:
 
 
 class Vehicle:
-    """Without an attitude in the estimate, the vehicle is taken to be level and to drive forwards."""
+    """Without an attitude the vehicle is taken to be level, and without a heading either, to drive forwards."""
 
     def __init__(self, lever_arm_m: Floats) -> None:
         self._arm_m = lever_arm_m
         self._previous: Estimate | None = None
         self._bearing: tuple[float, float] | None = None  # the last epoch's measured direction, and its variance
         self._yaw_rad, self._yaw_sigma_rad = 0.0, math.inf
+        self._knows_front = False  # the yaw has been followed since two antennas gave it
 
     def move_antenna(self, lever_arm_m: Floats) -> None:
         self._arm_m = lever_arm_m
@@ -53,21 +56,35 @@ class Vehicle:
         self._previous = estimate
         if not 0 < step_s <= _LONGEST_STEP_S:
             self._bearing, self._yaw_sigma_rad = None, math.inf
-        attitude = _attitude(estimate)
-        bearing = _course(estimate) if attitude is None else (_yaw_of(attitude), 0.0)
+        attitude, heading = _attitude(estimate), _heading(estimate)
+        course, speed_mps = self._forward_course(estimate, heading)
+        bearing = (course or heading) if attitude is None else (yaw_of(attitude), 0.0)
         rate_radps, rate_variance = self._yaw_rate(estimate, bearing, step_s)
         if attitude is not None:
             rotation, angle_covariance = attitude, estimate.orientation_covariance_enu_rad2
         else:
-            self._follow_heading(estimate, bearing, rate_radps, rate_variance, step_s)
+            self._follow_course(estimate, course, speed_mps, rate_radps, rate_variance, step_s)
+            if heading and not (course and self._yaw_sigma_rad**2 < heading[1]):
+                self._yaw_rad, self._yaw_sigma_rad = heading[0], math.sqrt(heading[1])
             rotation = Rotation.from_rotvec([0.0, 0.0, self._yaw_rad]).as_matrix()
             angle_covariance = np.diag(
                 [_TILT_RAD**2, _TILT_RAD**2, min(self._yaw_sigma_rad**2, UNKNOWN_YAW_VARIANCE_RAD2)]
             )
         heading_known = attitude is not None or math.isfinite(self._yaw_sigma_rad)
+        self._knows_front = attitude is None and heading_known and (self._knows_front or heading is not None)
         offset_m, pose_covariance = self._pose(estimate, rotation, angle_covariance, heading_known)
         velocity_mps, twist_covariance = self._twist(estimate, rotation, rate_radps, rate_variance, heading_known)
         return VehicleState(offset_m, rotation, pose_covariance, velocity_mps, rate_radps, twist_covariance)
+
+    def _forward_course(
+        self, estimate: Estimate, heading: tuple[float, float] | None
+    ) -> tuple[tuple[float, float] | None, float]:
+        """The course, turned round in reverse, and the speed, which is then negative."""
+        course, speed_mps = _course(estimate), math.hypot(*estimate.velocity_enu_mps[:2])
+        is_held = self._knows_front and math.isfinite(self._yaw_sigma_rad) and speed_mps < FORWARD_MPS
+        if course and (heading or is_held) and math.cos(course[0] - (heading[0] if heading else self._yaw_rad)) < 0:
+            return (course[0] + math.pi, course[1]), -speed_mps
+        return course, speed_mps
 
     def _yaw_rate(self, estimate: Estimate, bearing: tuple[float, float] | None, step_s: float) -> tuple[float, float]:
         before, self._bearing = self._bearing, bearing
@@ -78,15 +95,15 @@ class Vehicle:
             return 0.0, _FASTEST_TURN_RADPS**2
         return math.remainder(bearing[0] - before[0], math.tau) / step_s, variance
 
-    def _follow_heading(
+    def _follow_course(
         self,
         estimate: Estimate,
         course: tuple[float, float] | None,
+        speed_mps: float,
         rate_radps: float,
         rate_variance: float,
         step_s: float,
     ) -> None:
-        speed_mps = math.hypot(*estimate.velocity_enu_mps[:2])
         if course is not None:
             # In a turn, an antenna ahead of the rear axle moves towards the inside of the vehicle's heading.
             lead_s = self._arm_m[0] / speed_mps
@@ -136,8 +153,10 @@ def _attitude(estimate: Estimate) -> Floats | None:
     return None
 
 
-def _yaw_of(rotation_enu_body: Floats) -> float:
-    return math.atan2(rotation_enu_body[1, 0], rotation_enu_body[0, 0])
+def _heading(estimate: Estimate) -> tuple[float, float] | None:
+    """The yaw that two antennas give, and its variance."""
+    yaw_rad, sigma_rad = estimate.extras.get(YAW, math.nan), estimate.extras.get(YAW_SIGMA, math.nan)
+    return (yaw_rad, sigma_rad**2) if abs(yaw_rad) <= math.tau and 0 < sigma_rad <= _LARGEST_YAW_SIGMA_RAD else None
 
 
 def _course(estimate: Estimate) -> tuple[float, float] | None:

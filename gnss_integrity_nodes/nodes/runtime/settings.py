@@ -73,8 +73,12 @@ class WatchdogSettings(Settings):
 
 
 @dataclass(frozen=True)
-class BodySettings(Settings):
+class FrameSettings(Settings):
     base_frame: str = setting("base_link", "The vehicle's frame: forward, left, up.")
+
+
+@dataclass(frozen=True)
+class BodySettings(FrameSettings):
     lever_arm_m: tuple[float, ...] = setting(
         (0.0, 0.0, 0.0), "The antenna's place in the vehicle's frame. Not given: from /tf_static."
     )

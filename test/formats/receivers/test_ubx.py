@@ -2,6 +2,7 @@ import io
 import math
 import struct
 from collections import Counter
+from contextlib import suppress
 from dataclasses import astuple
 from functools import cache
 
@@ -20,6 +21,8 @@ from gnss_integrity_nodes.gnss.ephemeris import GlonassEphemeris, KeplerEphemeri
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.gnss.receiver import ReceiverFix, SbasFix
 from gnss_integrity_nodes.gnss.time import GpsTime
+from gnss_integrity_nodes.links import makes
+from gnss_integrity_nodes.links.settings import DriverSettings, UbloxSettings
 from gnss_integrity_nodes.problems import InputError, Skipped
 
 F9P = "ubx/COM18___9600_240925_072456.ubx"
@@ -268,6 +271,18 @@ def test_f9p_is_set_up_with_valset():
     assert fields["CFG_UART2OUTPROT_UBX"] == 1
     assert (fields["CFG_SIGNAL_GAL_ENA"], fields["CFG_SIGNAL_BDS_ENA"]) == (1, 0)
     assert [command.name[-10:] for command in commands[1:] if command.required] == ["(RXM-RAWX)", "RXM-SFRBX)"]
+
+
+@pytest.mark.parametrize("heading", [False, True])
+def test_a_heading_is_requested_only_by_its_setting(heading):
+    make = makes.ublox(DriverSettings(), UbloxSettings(request_heading=heading))
+    steps, sent = make.script(Line()), []
+    with suppress(StopIteration):
+        command = next(steps)
+        while True:
+            sent += [UBXReader.parse(command.data, msgmode=SET)] if command.subject == b"\x06\x8a" else []
+            command = steps.send(ReceiverVersion("ZED-F9P", "", "", (27, 31)))
+    assert any(hasattr(message, "CFG_MSGOUT_UBX_NAV_RELPOSNED_USB") for message in sent) == heading
 
 
 def test_m8t_is_set_up_with_legacy_messages():

@@ -10,6 +10,7 @@ from pyubx2 import UBX_PROTOCOL, UBXReader
 
 from gnss_integrity_nodes.formats.drive.stream import read_drive
 from gnss_integrity_nodes.formats.receivers.logs import read_receiver_log
+from gnss_integrity_nodes.formats.receivers.reports import Reports
 from gnss_integrity_nodes.formats.ros.bags.observations import read_bag
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.problems import InputError, Skipped
@@ -126,6 +127,49 @@ def test_the_other_drivers_topics_in_a_humble_bag(driver, frames, data, recorder
     ours, direct = list(read_bag(tmp_path / "bag", Skipped())), list(read_receiver_log(tmp_path / "log", Skipped()))
     assert 10 < sum(isinstance(record, ObservationEpoch) for record in ours) < len(ours)
     np.testing.assert_equal(list(map(vars, ours)), list(map(vars, direct)))
+
+
+@pytest.mark.parametrize("package", ["ublox_msgs", "ublox_ubx_msgs"])
+def test_the_drivers_headings_in_a_humble_bag(package, frames, recorder, tmp_path):
+    """They are built. The first has fixed integers, and the second has not."""
+
+    def fields(kind, pattern, names):
+        return ", ".join(f"{kind} {pattern.format(name)}" for name in names.split())
+
+    head, parts = "uint16 ref_station_id", "n e d length"
+    metres, fine = fields("int32", "rel_pos_{}", f"{parts} heading"), fields("int8", "rel_pos_hp_{}", parts)
+    sigmas = fields("uint32", "acc_{}", f"{parts} heading")
+    tow_s, week = struct.unpack_from("<dH", next(raw for raw in frames if raw[3] == 0x15), 6)
+    with recorder(tmp_path / "bag", "sqlite3") as bag:
+        write_dgnss(bag, frames[:100])
+        if package == "ublox_msgs":
+            kind = f"{package}/msg/NavRELPOSNED9"
+            bag.define(
+                kind,
+                f"uint8 version, uint8 reserved1, {head}, uint32 i_tow, {metres}, uint8[4] reserved2, {fine}, "
+                f"{sigmas}, uint8[4] reserved3, uint32 flags",
+            )
+            contents = [{"i_tow": 1000 * int(tow_s) + carrier, "flags": 0x127 | carrier << 3} for carrier in (2, 1)]
+        else:
+            kind, raised = f"{package}/msg/UBXNavRelPosNED", "gnss_fix_ok rel_pos_valid is_moving rel_pos_heading_valid"
+            first = fields("bool", "{}", "gnss_fix_ok diff_soln rel_pos_valid")
+            last = fields("bool", "{}", "is_moving ref_pos_miss ref_obs_miss rel_pos_heading_valid rel_pos_normalized")
+            bag.define(f"{package}/msg/CarrSoln", "uint8 status")
+            bag.define(
+                kind,
+                f"std_msgs/Header header, uint8 version, {head}, uint32 itow, {metres}, {fine}, {sigmas}, {first}, "
+                f"CarrSoln carr_soln, {last}",
+            )
+            flags = dict.fromkeys(raised.split(), True)
+            contents = [flags | {"itow": 1000 * int(tow_s) + each, "carr_soln": {"status": each}} for each in (2, 1)]
+        for content in contents:
+            bag.add("/heading", kind, 2 * 10**18, content | {"rel_pos_heading": 18_000_000, "acc_heading": 50_000})
+    with closing(sqlite3.connect(tmp_path / "bag/bag.db3")) as database, database:
+        database.execute("DELETE FROM message_definitions")
+    list(read_bag(tmp_path / "bag", Skipped(), reports=(reports := Reports())))
+    (heading,) = reports.headings.values()
+    assert (heading.time.week, heading.time.tow_s) == pytest.approx((week, int(tow_s) + 0.002), abs=1e-6)
+    assert np.degrees([heading.yaw_enu_rad, heading.sigma_rad]) == pytest.approx([-90, 0.5])
 
 
 def test_a_reference_receivers_raw_logs_give_way_unless_chosen(frames, data, recorder, tmp_path):

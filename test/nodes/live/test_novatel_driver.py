@@ -24,15 +24,16 @@ def imu_at_rest(first, samples, every=1):
 def test_a_span_system_over_tcp(bench, novatel, data, tmp_path):
     shown = (topics.OBSERVATIONS, topics.EPHEMERIDES, topics.RECEIVER_FIX, topics.TRUTH, topics.IMU, topics.DIAGNOSTICS)
     epochs, ephemerides, fixes, poses, samples, reports = map(bench.listen, shown)
-    alarms = bench.listen(topics.RECEIVER_ALARMS)
+    alarms, headings = bench.listen(topics.RECEIVER_ALARMS), bench.listen(topics.HEADING)
     novatel.refused = ["GALINAVEPHEMERISB"]
-    settings = {"span": True, "rate_hz": 0.02, "stamp_clock": "gnss", "cache_folder": tmp_path}
+    settings = {"span": True, "request_heading": True, "rate_hz": 0.02, "stamp_clock": "gnss", "cache_folder": tmp_path}
     bench.start("novatel_driver", source=novatel.listen().source, range_log="RANGECMP", **settings)
 
     def hears(text, meanwhile=lambda: None):
         return bench.wait_for(reports, lambda report: text in report.status[0].message, meanwhile)
 
-    bench.wait(lambda: "LOG RAWIMUSXB ONNEW" in novatel.commands)
+    bench.wait(lambda: "LOG HEADING2B ONNEW" in novatel.commands)
+    assert "LOG RAWIMUSXB ONNEW" in novatel.commands
     assert "LOG RANGECMPB ONTIME 50" in novatel.commands
     hears("waiting for raw measurements")
 
@@ -50,6 +51,12 @@ def test_a_span_system_over_tcp(bench, novatel, data, tmp_path):
     novatel.send(b"#%s*%08x\r\n" % (text, novatel_edie.calculate_crc(text)))
     status = bench.wait_for(fixes, lambda fix: abs(fix.latitude - 51) < 1e-6).status
     assert status.status == status.STATUS_SBAS_FIX
+
+    text = b"HEADING2A,COM1,0,50.0,FINESTEERING,2300,1000.000,02000000,1684,16248;SOL_COMPUTED,NARROW_INT,-1,0,0,0,0.5"
+    novatel.send(b"#%s*%08x\r\n" % (text, novatel_edie.calculate_crc(text)))
+    north = bench.wait(lambda: headings)[0]
+    assert (north.orientation.z, north.orientation.w) == pytest.approx((0.5**0.5, 0.5**0.5))
+    assert north.orientation_covariance[8] == pytest.approx(math.radians(0.5) ** 2)
 
     log = (data / "formats/novatel/20230819-061342qlnav.nov").read_bytes()
     last = [record for record in NovatelDecoder().feed(log) if isinstance(record, ObservationEpoch)][-1]

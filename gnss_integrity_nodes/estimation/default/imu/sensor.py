@@ -41,9 +41,11 @@ class Imu(Sensor):
     def __init__(self, settings: EstimatorSettings, calibration: Calibration) -> None:
         self._settings, self._calibration = settings, calibration
         self._feed: ImuFeed | None = None  # until an IMU is heard of
-        self._steps = no_steps(GpsTime(0, 0.0))
+        self.steps = no_steps(GpsTime(0, 0.0))  # since the last epoch
         self._stops = Stops(settings)
+        self.attitude: Attitude | None = None  # by gravity and the motion, at the last epoch with GNSS alone
         self._aligned: Attitude | None = None  # at the last epoch
+        self._is_misaligned = False
         self.body: Body | None = None  # as predicted for this epoch; None with GNSS alone
         self.axle: AxleMotion | None = None  # the same, on a road vehicle
         self._seen: GnssMotion | None = None
@@ -51,21 +53,40 @@ class Imu(Sensor):
         self._disagreement_s = self._unchecked_s = 0.0
         self._rotation_enu_ecef: Floats = np.eye(3)
 
+    @property
+    def sees_motion(self) -> bool:
+        """Whether this epoch's satellites give the motion by themselves, and so check the IMU's."""
+        return self._seen is not None
+
+    @property
+    def is_disputed(self) -> bool:
+        """By the satellites or the vehicle's build, and more than once. It is suspended if that goes on."""
+        return self._disagreement_s > _MOST_DISAGREEMENT_S / 2
+
+    def attitude_by_motion(self) -> Attitude | None:
+        """From GNSS velocities and the samples alone, whatever the state holds."""
+        return self._feed.attitude() if self._feed else None
+
+    def align(self, attitude: Attitude | None) -> None:
+        """For another sensor's `describe`: the attitude to start from at the next epoch. None gives the present up."""
+        self._aligned, self._is_misaligned = attitude, attitude is None
+
     def listen(self, inputs: Inputs) -> None:
         if self._feed is None:
             if not any(isinstance(record, ImuIncrements) for record in inputs.aiding):
                 return
             self._feed = ImuFeed(self._settings, self._settings.road_vehicle)
-        self._steps = self._feed.cut(inputs.ranges.time, inputs.aiding)
-        self._stops.add(self._steps)
+        self.steps = self._feed.cut(inputs.ranges.time, inputs.aiding)
+        self._stops.add(self.steps)
 
     def restart(self) -> None:
         self.body = self._aligned = None
 
     def predict(self, transition: Transition) -> None:
-        self._rotation_enu_ecef, usable = transition.rotation_enu_ecef, len(self._steps) > 0 and not self._steps.fault
-        if self.body and usable:
-            self.body = InertialLink(self.body, self._steps, self._settings).fill(transition, self._unaided)
+        self._rotation_enu_ecef, usable = transition.rotation_enu_ecef, len(self.steps) > 0 and not self.steps.fault
+        keeps_body, self._is_misaligned = usable and not self._is_misaligned, False
+        if self.body and keeps_body:
+            self.body = InertialLink(self.body, self.steps, self._settings).fill(transition, self._unaided)
             wander(transition, self._calibration)
             return
         if self.body:  # the fault may be older than its detection
@@ -83,10 +104,10 @@ class Imu(Sensor):
         transition.add([BLOCK], mean[own.OWN], np.ones(own.SIZE)[own.OWN])
         block = transition.blocks[BLOCK]
         transition.noise[block, block] = first_covariance(self._settings, transition.rotation_enu_ecef[2])
-        turns_rad = without_biases(self._steps, mean[own.GYRO_BIAS], mean[own.ACCEL_BIAS]).delta_angle_body_rad
+        turns_rad = without_biases(self.steps, mean[own.GYRO_BIAS], mean[own.ACCEL_BIAS]).delta_angle_body_rad
         self._disagreement_s = self._unchecked_s = 0.0
         rotation = chained(transition.rotation_enu_ecef.T @ aligned.rotation_enu_body, turns_rad)[-1]
-        return Body(mean, rotation, Reading.last_of(self._steps))
+        return Body(mean, rotation, Reading.last_of(self.steps))
 
     def measure(self, transition: Transition, earlier: Measurements) -> Measurements:
         """What the vehicle's build says of the new state. The satellites' rows are first checked against the IMU."""
@@ -130,9 +151,9 @@ class Imu(Sensor):
             self._feed.compare(velocity if seen else None)
             if estimate.standstill:
                 self._stops.learn_shake()
-            attitude = self._feed.attitude()
-            self._aligned = attitude if attitude and attitude.heading_known else None
-            note = f"GNSS alone: {self._steps.fault or 'the IMU is not aligned yet'}"
+            self.attitude = self.attitude_by_motion()
+            self._aligned = self.attitude if self.attitude and self.attitude.heading_known else None
+            note = f"GNSS alone: {self.steps.fault or 'the IMU is not aligned yet'}"
             return replace(estimate, note=estimate.note or note)
 
         self._feed.compare(self._doppler_velocity(self.body))

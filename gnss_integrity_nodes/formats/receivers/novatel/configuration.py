@@ -17,9 +17,11 @@ _FAST_RATES_HZ = (2, 4, 5, 10, 20, 50, 100)  # slower ones have a period of whol
 
 
 class NovatelSetup:
-    """`inertial` adds a SPAN system's solution and its IMU's samples."""
+    """`inertial` adds a SPAN system's solution and its IMU's samples, and `heading` that of two antennas."""
 
-    def __init__(self, rate_hz: float = 1.0, range_log: str = "RANGE", *, inertial: bool = False) -> None:
+    def __init__(
+        self, rate_hz: float = 1.0, range_log: str = "RANGE", *, inertial: bool = False, heading: bool = False
+    ) -> None:
         is_whole_seconds = 0 < rate_hz <= 1 and abs(round(1 / rate_hz) * rate_hz - 1) < 0.011
         if not (is_whole_seconds or rate_hz in _FAST_RATES_HZ):
             raise InputError(
@@ -28,7 +30,7 @@ class NovatelSetup:
             )
         if range_log not in RANGE_LOGS:
             raise InputError(f"unknown range log {range_log!r}; the logs are {', '.join(RANGE_LOGS)}")
-        self._rate_hz, self._range_log, self._inertial = rate_hz, range_log, inertial
+        self._rate_hz, self._range_log, self._inertial, self._heading = rate_hz, range_log, inertial, heading
         self._each_epoch = f"ONTIME {round(1 / rate_hz) if is_whole_seconds else 1 / rate_hz:g}"
 
     def __call__(self, line: Line) -> Steps:
@@ -48,6 +50,8 @@ class NovatelSetup:
         if self._inertial:
             commands.append(_request("the INS solution", "INSPVAX", self._each_epoch))
             commands.append(_request("IMU samples", "RAWIMUSX", "ONNEW"))
+        if self._heading:
+            commands.append(_request("the heading of its two antennas", "HEADING2", "ONNEW"))
         for command in commands:  # noqa: UP028 (a list cannot be sent the answers)
             yield command
 

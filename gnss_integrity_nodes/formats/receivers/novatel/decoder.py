@@ -16,7 +16,7 @@ from gnss_integrity_nodes.problems import Skipped
 
 
 class NovatelDecoder(Decoder):
-    """Gives observation epochs, navigation records, fixes, alarms, reference poses, IMU samples and replies.
+    """Gives observation epochs, navigation records, fixes, headings, alarms, reference poses, IMU samples and replies.
 
     `imu_type` is NovAtel's name of the IMU, such as `KVH_COTS`. Only RAWIMU and RAWIMUS need it, and only in a stream
     that has no INSCONFIG.
@@ -42,6 +42,9 @@ class NovatelDecoder(Decoder):
         log = read_log(frame)
         if log.is_response:
             return (_reply(log.body[4:] if log.is_binary else log.body),)
+        if log.name == "HEADING2":
+            heading = positions.heading(log)
+            return self._unsupported("headings without fixed integers") if heading is None else (heading,)
         if log.is_second_antenna:
             return self._unsupported("logs of the second antenna")
         if log.name in RANGE_LOGS:

@@ -1,11 +1,19 @@
-"""The receiver's own solutions: BESTPOS, and INSPVA with its short and extended forms."""
+"""The receiver's own solutions: BESTPOS, HEADING2, and INSPVA with its short and extended forms."""
 
 import math
 from typing import Any
 
 from gnss_integrity_nodes.formats.receivers.novatel.logs import Layout, Log
 from gnss_integrity_nodes.formats.receivers.tracking import checked_time
-from gnss_integrity_nodes.gnss.receiver import UNKNOWN_VECTOR, FixMode, InsStatus, ReceiverFix, ReferencePose, SbasFix
+from gnss_integrity_nodes.gnss.receiver import (
+    UNKNOWN_VECTOR,
+    AntennaHeading,
+    FixMode,
+    InsStatus,
+    ReceiverFix,
+    ReferencePose,
+    SbasFix,
+)
 
 POSE_LOGS = ("INSPVA", "INSPVAS", "INSPVAX")
 
@@ -28,10 +36,11 @@ _INS_STATUS: dict[int, InsStatus] = {2: "high_variance", 3: "good", 6: "free", 7
 
 _PLACE, _SIGMAS = "latitude:d longitude:d height:d", "north_sigma:f east_sigma:f up_sigma:f"
 _MOTION = "north:d east:d up:d roll:d pitch:d azimuth:d"
-_BESTPOS = Layout(
-    f"status:e type:e {_PLACE} undulation:f _:e {_SIGMAS} _:4s _:f _:f _:B satellites:B",
-    {"SOL_COMPUTED": 0} | {name: number for types in _POSITION_TYPES.values() for name, number in types.items()},
-)
+_SOLUTION_NAMES = {"SOL_COMPUTED": 0} | {
+    name: number for types in _POSITION_TYPES.values() for name, number in types.items()
+}
+_BESTPOS = Layout(f"status:e type:e {_PLACE} undulation:f _:e {_SIGMAS} _:4s _:f _:f _:B satellites:B", _SOLUTION_NAMES)
+_HEADING2 = Layout("status:e type:e _:f azimuth:f _:f _:f sigma:f", _SOLUTION_NAMES)
 _INSPVA = Layout(f"week:I tow_s:d {_PLACE} {_MOTION} status:e", _INS_NAMES)
 _INSPVAX = Layout(f"status:e _:e {_PLACE} undulation:f {_MOTION} {_SIGMAS}", _INS_NAMES)
 
@@ -52,6 +61,14 @@ def fix(log: Log) -> ReceiverFix:
     sigma_enu_m = values["east_sigma"], values["north_sigma"], values["up_sigma"]
     kind = SbasFix if values["type"] in _SBAS_TYPES else ReceiverFix
     return kind(log.time(), mode, *_place(values), sigma_enu_m, satellites=values["satellites"])
+
+
+def heading(log: Log) -> AntennaHeading | None:
+    """None unless its integers are fixed."""
+    values, time = _HEADING2.read(log), log.time()
+    if values["status"] != 0 or _MODES.get(values["type"]) != "rtk_fixed" or time is None:
+        return None
+    return AntennaHeading.of_azimuth(time, values["azimuth"], values["sigma"])
 
 
 def pose(log: Log) -> ReferencePose | None:

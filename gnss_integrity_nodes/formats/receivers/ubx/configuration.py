@@ -43,14 +43,21 @@ _SYSTEMS_PAUSE_S, _RESET_PAUSE_S = 0.5, 1.0
 class UbloxSetup:
     """Empty `systems` leaves the receiver's own choice. An M8 sends on the port in use, and later ones on `ports`."""
 
-    def __init__(self, rate_hz: float = 1.0, systems: str = "GCERJ", ports: Sequence[str] = ("USB", "UART1")) -> None:
+    def __init__(
+        self,
+        rate_hz: float = 1.0,
+        systems: str = "GCERJ",
+        ports: Sequence[str] = ("USB", "UART1"),
+        *,
+        heading: bool = False,
+    ) -> None:
         if not 0.02 <= rate_hz <= 40:
             raise InputError(f"a u-blox receiver cannot measure at {rate_hz:g} Hz; the range is 0.02 to 40")
         if unknown := set(systems) - set(GNSS_IDS):
             raise InputError(f"unknown system {min(unknown)!r}; the letters are {', '.join(GNSS_IDS)}")
         if not ports or set(ports) - {*_PORTS, PORT_IN_USE}:
             raise InputError(f"the receiver's ports must be some of auto, {', '.join(_PORTS)}, not {list(ports)}")
-        self._rate_hz, self._systems, self._ports = rate_hz, systems, ports
+        self._rate_hz, self._systems, self._ports, self._heading = rate_hz, systems, ports, heading
         self._has_reset = False  # and the systems have not been seen to last
 
     def __call__(self, line: Line) -> Steps:
@@ -92,6 +99,8 @@ class UbloxSetup:
 
         for name, purpose, _, required in _MESSAGES:
             yield _valset(f"{purpose} ({name})", enabled(name), required=required)
+        if self._heading:
+            yield _valset("the heading of its moving base (NAV-RELPOSNED)", enabled("NAV-RELPOSNED"))
         for name in _LATER_ALARMS:  # SEC-SIG came with later firmware, which has no switch for its jamming monitor
             yield _valset(f"its alarms ({name})", enabled(name), may_be_refused=name == "SEC-SIG")
         yield _valset("its jamming monitor", {"CFG_ITFM_ENABLE": 1}, may_be_refused=True)
@@ -109,6 +118,8 @@ class UbloxSetup:
             yield _valset(_systems_name(self._systems), wanted)
 
     def _m8_messages(self) -> Steps:
+        if self._heading:
+            yield "an M8 gives no heading; turn request_heading off"
         for name, purpose, kind, required in _MESSAGES:
             yield _legacy(f"{purpose} ({name})", "CFG-MSG", kind + b"\x01", required)
         for name, kind in _M8_ALARMS.items():

@@ -13,6 +13,7 @@ from gnss_integrity_nodes.formats.receivers.commands import ReceiverVersion, Rep
 from gnss_integrity_nodes.formats.receivers.decoder import Decoder, Record
 from gnss_integrity_nodes.formats.receivers.tracking import checked_time
 from gnss_integrity_nodes.formats.receivers.ubx.alarms import ALARM_MESSAGES, AlarmDecoder
+from gnss_integrity_nodes.formats.receivers.ubx.heading import NAV_RELPOSNED, RELPOSNED
 from gnss_integrity_nodes.formats.receivers.ubx.raw import MEASUREMENT, RawDecoder
 from gnss_integrity_nodes.gnss.receiver import FixMode, ReceiverFix, SbasFix
 from gnss_integrity_nodes.gnss.time import GpsTime
@@ -39,7 +40,7 @@ def _size(buffer: bytes, start: int) -> int:
 
 
 class UbxDecoder(Decoder):
-    """Gives observation epochs, navigation records, the receiver's fixes and alarms, replies and its version."""
+    """Gives epochs, navigation records, the receiver's fixes, headings and alarms, replies and its version."""
 
     _FRAMINGS = (Framing(b"\xb5", rb"\x62....", _size, _is_sound, 8 + 16 + 255 * MEASUREMENT.itemsize),)
     _FOREIGN_FRAMINGS = (NMEA,)
@@ -69,6 +70,8 @@ class UbxDecoder(Decoder):
             if fix.time is not None:
                 self._raw.set_time(fix.time)
             return (fix,)
+        if kind == NAV_RELPOSNED and len(payload) == RELPOSNED.size:
+            return self._raw.heading(*RELPOSNED.unpack(payload))
         if kind in ALARM_MESSAGES and payload:
             return (self._alarms.alarms(kind, payload),)
         if kind in (_ACK, _NAK):

@@ -11,8 +11,10 @@ from gnss_integrity_nodes.formats.receivers.navigation_bits import beidou, galil
 from gnss_integrity_nodes.formats.receivers.navigation_bits.assembler import Assembler
 from gnss_integrity_nodes.formats.receivers.navigation_bits.bits import Message
 from gnss_integrity_nodes.formats.receivers.tracking import SignalTable, SlipDetector, SystemCodes, measured
+from gnss_integrity_nodes.formats.receivers.ubx.heading import heading
 from gnss_integrity_nodes.gnss.ephemeris import NavigationRecord
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
+from gnss_integrity_nodes.gnss.receiver import AntennaHeading
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.problems import Skipped
 
@@ -43,7 +45,7 @@ _UNKNOWN_SATELLITE = 255
 class RawDecoder:
     """Holds what one receiver's raw messages share: the time, lock times, and pages of navigation messages.
 
-    Both methods raise ValueError, with the cause, for a damaged message.
+    Its methods raise ValueError, with the cause, for a damaged message.
     """
 
     def __init__(self, source: str, skipped: Skipped) -> None:
@@ -97,6 +99,13 @@ class RawDecoder:
             carrier_sigma_cycles=measured(0.004 * carrier_sigma, has_carrier),
             doppler_sigma_hz=0.002 * _POWERS_OF_TWO[rows["do_stdev"] & 15],
         )
+
+    def heading(self, tow_ms: int, azimuth: int, accuracy: int, flags: int) -> list[AntennaHeading]:
+        """From NAV-RELPOSNED."""
+        if found := heading(self._assembler.time, tow_ms, azimuth, accuracy, flags):
+            return [found]
+        self._skipped.unsupported(self._source, "relative positions that are no fixed heading of a moving base")
+        return []
 
     def navigation(
         self, gnss_id: int, sv_id: int, sig_id: int, freq_id: int, words: Sequence[int]

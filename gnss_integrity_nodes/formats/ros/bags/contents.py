@@ -11,7 +11,7 @@ from gnss_integrity_nodes.formats.ros.bags.clock import BagClock
 from gnss_integrity_nodes.formats.ros.bags.observations import base_topic, read_recorded_base
 from gnss_integrity_nodes.formats.ros.bags.storage import Bag, is_chosen, open_bag
 from gnss_integrity_nodes.gnss.aiding import BaseEpoch, WheelSpeed
-from gnss_integrity_nodes.gnss.receiver import ImuSample
+from gnss_integrity_nodes.gnss.receiver import AntennaHeading, ImuSample
 from gnss_integrity_nodes.problems import InputError, Skipped
 
 _log = logging.getLogger(__name__)
@@ -53,6 +53,11 @@ class BagContents:
     def wheel_speed(self) -> Iterator[WheelSpeed] | None:
         found = self._found("Wheel speed", sensors.wheel_topic)
         parts = (sensors.read_bag_wheel_speed(bag, topic, self._skipped) for bag, topic in found)
+        return chain.from_iterable(parts) if found else None
+
+    def headings(self) -> Iterator[AntennaHeading] | None:
+        found = self._found("Heading", sensors.heading_topic)
+        parts = (sensors.read_bag_headings(bag, topic, self._skipped) for bag, topic in found)
         return chain.from_iterable(parts) if found else None
 
     def base(self) -> Iterator[BaseEpoch] | None:

@@ -29,6 +29,14 @@ _DRIVERS = {
     "ublox_ubx_msgs/msg/TrkStat": "bool pr_valid, bool cp_valid, bool half_cyc, bool sub_half_cyc",
     "ublox_ubx_msgs/msg/UBXRxmSfrbx": "std_msgs/Header header, uint8 gnss_id, uint8 sv_id, uint8 sig_id, "
     "uint8 freq_id, uint8 num_words, uint8 chn, uint8 version, uint32[] dwrd",
+    "ublox_msgs/msg/NavRELPOSNED9": "uint8 version, uint8 reserved1, uint16 ref_station_id, uint32 i_tow, "
+    "int32[4] rel_pos, int32 rel_pos_heading, uint8[4] reserved2, int8[4] rel_pos_hp, uint32[4] acc, "
+    "uint32 acc_heading, uint8[4] reserved3, uint32 flags",
+    "ublox_ubx_msgs/msg/UBXNavRelPosNED": "std_msgs/Header header, uint8 version, uint16 ref_station_id, uint32 itow, "
+    "int32[4] rel_pos, int32 rel_pos_heading, int8[4] rel_pos_hp, uint32[4] acc, uint32 acc_heading, "
+    "bool gnss_fix_ok, bool diff_soln, bool rel_pos_valid, CarrSoln carr_soln, bool is_moving, bool ref_pos_miss, "
+    "bool ref_obs_miss, bool rel_pos_heading_valid, bool rel_pos_normalized",
+    "ublox_ubx_msgs/msg/CarrSoln": "uint8 status",
     "novatel_oem7_msgs/msg/Oem7RawMsg": "std_msgs/Header header, uint8[] message_data",
 }
 

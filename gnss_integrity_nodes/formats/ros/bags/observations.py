@@ -5,7 +5,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from gnss_integrity_nodes.formats.io.text import Progress, Rehearsal
-from gnss_integrity_nodes.formats.receivers.alarms import AlarmChanges, noting_alarms
+from gnss_integrity_nodes.formats.receivers.reports import Reports, noting_reports
 from gnss_integrity_nodes.formats.ros.bags import kinds
 from gnss_integrity_nodes.formats.ros.bags.storage import Bag, Message, is_bag, is_chosen, open_bag
 from gnss_integrity_nodes.formats.ros.driver_messages import DriverMessages
@@ -40,7 +40,7 @@ def read_bag(
     skipped: Skipped,
     progress: Progress | None = None,
     chosen: Collection[str] = (),
-    alarms: AlarmChanges | None = None,
+    reports: Reports | None = None,
     beside_files: bool = False,
 ) -> Iterator[NavigationRecord | ObservationEpoch]:
     """One receiver's epochs, and the navigation records of every topic. `chosen` names topics in case of doubt."""
@@ -62,10 +62,11 @@ def read_bag(
     if receiver:
         topics.append(receiver)
         if bag.kinds[receiver] not in kinds.BYTE_STREAMS:  # two receivers' pages or alarms must not be mixed
-            beside = bag.topics(*kinds.SFRBX if bag.kinds[receiver] in kinds.RAWX else [kinds.RECEIVER_ALARMS])
-            namespace = receiver.rpartition("/")[0]
-            topics += [topic for topic in beside if len(beside) == 1 or topic.rpartition("/")[0] == namespace]
-    yield from noting_alarms(chain.from_iterable(bag.read(topics, records, skipped, progress)), alarms)
+            namespace, is_ublox = receiver.rpartition("/")[0], bag.kinds[receiver] in kinds.RAWX
+            for kind in (kinds.SFRBX, kinds.RELPOSNED) if is_ublox else [(kinds.RECEIVER_ALARMS,)]:
+                beside = bag.topics(*kind)
+                topics += [topic for topic in beside if len(beside) == 1 or topic.rpartition("/")[0] == namespace]
+    yield from noting_reports(chain.from_iterable(bag.read(topics, records, skipped, progress)), reports)
 
 
 def base_topic(bag: Bag, chosen: Collection[str]) -> str | None:

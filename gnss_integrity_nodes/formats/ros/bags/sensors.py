@@ -1,4 +1,4 @@
-"""The IMU, the wheel speed and the reference trajectory in a bag."""
+"""The IMU, the wheel speed, the heading and the reference trajectory in a bag."""
 
 import math
 from collections.abc import Collection, Iterator
@@ -9,11 +9,11 @@ from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.formats.ros.bags import kinds
 from gnss_integrity_nodes.formats.ros.bags.clock import BagClock, ins_time
 from gnss_integrity_nodes.formats.ros.bags.storage import Bag, Message, is_chosen
-from gnss_integrity_nodes.formats.ros.messages import forward_speed_mps
+from gnss_integrity_nodes.formats.ros.messages import forward_speed_mps, heading_of
 from gnss_integrity_nodes.formats.tables.imu import rising
 from gnss_integrity_nodes.gnss.aiding import WheelSpeed
 from gnss_integrity_nodes.gnss.geodesy import ecef_from_geodetic
-from gnss_integrity_nodes.gnss.receiver import ImuSample
+from gnss_integrity_nodes.gnss.receiver import AntennaHeading, ImuSample
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.problems import InputError, Skipped
 
@@ -22,11 +22,12 @@ _URBANNAV_DAYS = ("2019-04-28", "2020-03-14", "2021-05-17", "2021-05-18", "2021-
 _URBANNAV_TOPICS = {"/novatel_data/inspvax", "/left/lslidar_point_cloud"}
 
 Point = tuple[GpsTime, Floats | None]
-_Measurement = TypeVar("_Measurement", ImuSample, WheelSpeed)
+_Measurement = TypeVar("_Measurement", ImuSample, WheelSpeed, AntennaHeading)
 
 
 def imu_topic(bag: Bag, chosen: Collection[str]) -> str | None:
-    return bag.one_of(bag.topics(kinds.IMU), chosen, [kinds.IMU_TOPIC, "imu/data"])
+    topics = [topic for topic in bag.topics(kinds.IMU) if not topic.endswith(kinds.HEADING_TOPIC)]
+    return bag.one_of(topics, chosen, [kinds.IMU_TOPIC, "imu/data"])
 
 
 def is_urbannav_imu(bag: Bag, topic: str) -> bool:
@@ -61,6 +62,14 @@ def wheel_topic(bag: Bag, chosen: Collection[str]) -> str | None:
 def read_bag_wheel_speed(bag: Bag, topic: str, skipped: Skipped) -> Iterator[WheelSpeed]:
     speeds = BagClock(bag).read(topic, lambda time, twist: WheelSpeed(time, forward_speed_mps(twist)), skipped)
     return _in_order(speeds, bag, skipped)
+
+
+def heading_topic(bag: Bag, chosen: Collection[str]) -> str | None:
+    return bag.one_of([topic for topic in bag.topics(kinds.IMU) if topic.endswith(kinds.HEADING_TOPIC)], chosen)
+
+
+def read_bag_headings(bag: Bag, topic: str, skipped: Skipped) -> Iterator[AntennaHeading]:
+    return _in_order(BagClock(bag).read(topic, heading_of, skipped), bag, skipped)
 
 
 def _in_order(measurements: Iterator[_Measurement], bag: Bag, skipped: Skipped) -> Iterator[_Measurement]:
