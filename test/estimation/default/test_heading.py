@@ -3,15 +3,24 @@
 import math
 from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from gnss_integrity_nodes.estimation.common.solver import Inputs
+from gnss_integrity_nodes.estimation.default.imu import state as own
+from gnss_integrity_nodes.estimation.default.imu.heading import Heading
+from gnss_integrity_nodes.estimation.default.imu.state import Body, Reading
+from gnss_integrity_nodes.estimation.default.state import COMMON_SIZE, State, Transition
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.formats.receivers.reports import Reports, with_headings
 from gnss_integrity_nodes.formats.results.solution_table import SolutionRow
 from gnss_integrity_nodes.formats.tables.imu import interleave
+from gnss_integrity_nodes.gnss.aiding import ImuIncrements
 from gnss_integrity_nodes.gnss.receiver import AntennaHeading
+from gnss_integrity_nodes.gnss.time import GpsTime
+from gnss_integrity_nodes.inertial.rotations import rotation_by
 from gnss_integrity_nodes.problems import InputError
 from gnss_integrity_nodes.simulation.drive import SimulatedDrive
 from gnss_integrity_nodes.simulation.heading import simulate_heading
@@ -62,6 +71,28 @@ def run(bounded_run):
         return result
 
     return solve
+
+
+def test_the_jacobian_is_that_of_the_prediction():
+    """Of a tilted baseline on a tilted body, for a heading that is 0.2 s old."""
+    settings, time, rate_radps = EstimatorSettings(), GpsTime(2300, 10.0), np.array([0.02, -0.03, 0.1])
+    steps = ImuIncrements(time, np.full(50, 0.02), np.tile(0.02 * rate_radps, (50, 1)), np.zeros((50, 3)))
+    heading = AntennaHeading(time + -0.2, 0.9, 0.1, (1.0, 0.5, 0.3))
+
+    def measured(nudge):
+        rotation = rotation_by(nudge[own.ATTITUDE]) @ rotation_by(np.array([0.2, -0.1, 0.5]))
+        imu = SimpleNamespace(body=Body(nudge, rotation, Reading.last_of(steps)), steps=steps)
+        transition = Transition(State(np.zeros(COMMON_SIZE), np.eye(COMMON_SIZE), {}), 1.0, np.eye(3))
+        transition.add([own.BLOCK], nudge[own.OWN], np.ones(own.SIZE)[own.OWN])
+        sensor = Heading(settings, imu)
+        sensor.listen(Inputs(SimpleNamespace(time=time), np.zeros(3), [heading]))
+        sensor.predict(transition)
+        rows = sensor.measure(transition, None)
+        return rows.innovation[0], rows.design[0, own.indices_of(transition.blocks)]
+
+    innovation_rad, design = measured(np.zeros(own.SIZE))
+    numerical = [(innovation_rad - measured(nudge)[0]) / 1e-6 for nudge in 1e-6 * np.eye(own.SIZE)]
+    assert design == pytest.approx(numerical, abs=0.003)
 
 
 @pytest.mark.parametrize("late", [False, True])

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.estimation.common.solver import Inputs
 from gnss_integrity_nodes.estimation.default.imu import state as own
 from gnss_integrity_nodes.estimation.default.imu.sensor import Imu
@@ -110,7 +111,7 @@ class Heading(Sensor):
         rotation_enu_body = chained(transition.rotation_enu_ecef @ body.rotation_ecef_body, turns_rad)[-1]
         east, north, up = rotation_enu_body @ heading.baseline_body_m
         by_turn_enu = _UP - up * np.array([east, north, 0.0]) / (east**2 + north**2)
-        design = np.zeros((1, own.SIZE))
+        design: Floats = np.zeros((1, own.SIZE))
         design[0, own.ATTITUDE] = by_turn_enu @ transition.rotation_enu_ecef
         design[0, own.GYRO_BIAS] = by_turn_enu @ rotation_enu_body * age_s
         design[0, own.DELAY] = by_turn_enu @ rotation_enu_body @ rate_radps
