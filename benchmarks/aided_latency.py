@@ -5,6 +5,7 @@ The replay plays a simulated drive in real time. The count starts with the first
 
 import argparse
 import time
+from collections import Counter, defaultdict
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +24,7 @@ def measure(duration_s: float, write: bool) -> bool:
     """True when the target is met."""
     sent_ns: dict[int, int] = {}  # by the epoch's stamp
     heard_ns: dict[int, int] = {}
-    states: dict[str, str] = {}
+    reports: defaultdict[str, list[Any]] = defaultdict(list)  # by node
 
     def on_epoch(epoch: Any, info: Any) -> None:
         sent_ns[nanoseconds_of(epoch.header.stamp)] = info["source_timestamp"]
@@ -33,7 +34,7 @@ def measure(duration_s: float, write: bool) -> bool:
             heard_ns[nanoseconds_of(level.header.stamp)] = time.time_ns()
 
     def on_report(report: Any) -> None:
-        states[report.status[0].name.rpartition("/")[2]] = report.status[0].message
+        reports[report.status[0].name.rpartition("/")[2]].append(report.status[0])
 
     with PrivateGraph() as graph:
         drive = graph.folder / "drive"
@@ -47,10 +48,11 @@ def measure(duration_s: float, write: bool) -> bool:
         ):
             graph.node.create_subscription(topic.message, topic.name, callback, replace(topic, depth=1000).qos)
         children = [graph.start(name, {}) for name in ("estimator", "integrity_monitor", "imu_mechanization")]
-        while len(states) < len(children) and all(child.poll() is None for child in children):
+        while len(reports) < len(children) and all(child.poll() is None for child in children):
             graph.spin_once(0.1)
         files = {"inputs": [drive], "imu": drive / "imu.csv", "base": [drive / "base/base.obs"]}
-        replay = graph.start("replay", files | {"publish_clock": False})
+        surveyed = (drive / "base/base_position.txt").read_text().strip().split(",")
+        replay = graph.start("replay", files | {"base_position": surveyed, "publish_clock": False})
         while replay.poll() is None:
             graph.spin_once(0.1)
         end_s = time.monotonic() + 2.0
@@ -59,12 +61,21 @@ def measure(duration_s: float, write: bool) -> bool:
 
     if not heard_ns:
         raise SystemExit("no protection level came")
+    states = Counter(status.message for status in reports["estimator"])
+    solves_ms = [_figure(status, "solve_time_ms") for status in reports["estimator"]]
+    print(f"The estimator, once a second: {dict(states)}; a median solve of {np.median(solves_ms):.0f} ms")
+    if not (states["rtk_fixed"] + states["rtk_float"] and _figure(reports["imu_mechanization"][-1], "poses")):
+        raise SystemExit("the base or the IMU was never used; the drive is too short, or the computer is overloaded")
     counted = [stamp for stamp in sent_ns if stamp >= min(heard_ns)]
     latencies_ms = [(heard_ns[stamp] - sent_ns[stamp]) / 1e6 for stamp in counted if stamp in heard_ns]
     median_ms, worst_ms = np.percentile(latencies_ms, [50, 99])
     cells = len(counted), len(counted) - len(latencies_ms), f"{median_ms:.0f}", f"{worst_ms:.0f}"
     publish("aided", ("Epochs", "Lost", "Median, ms", "99 %, ms"), [cells], write, "reference/latency.md")
     return bool(worst_ms <= TARGET_MS) and len(latencies_ms) == len(counted)
+
+
+def _figure(status: Any, key: str) -> float:
+    return next(float(each.value) for each in status.values if each.key == key)
 
 
 if __name__ == "__main__":
