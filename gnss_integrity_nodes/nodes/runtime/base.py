@@ -29,7 +29,7 @@ Group = TypeVar("Group", bound=Settings)
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _LONGEST_WAIT_S = 0.1  # how soon a signal is noticed
-_LONGEST_STOP_S = 10
+_LONGEST_STOP_S = 8  # launch kills after 10, which would leave no stack trace
 
 
 @dataclass(frozen=True)
