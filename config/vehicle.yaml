@@ -30,3 +30,4 @@
 #     lever_arm_m: [0.0, 0.0, 0.0]  # the antenna from base_link: forward, left, up
 #     imu_lever_arm_m: [0.0, 0.0, 0.0]  # the antenna from the IMU
 #     imu_mounting_deg: [0.0, 0.0, 0.0]
+#     heading_baseline_m: [1.0, 0.0, 0.0]  # with two antennas, and the driver's request_heading
