@@ -102,14 +102,14 @@ class Graph:
         unsolved = Estimate(pseudoranges.ranges.time, settings.method, note=TOO_FEW_SATELLITES)
         if not (pseudoranges.solvable or (node.linked and len(node.switch) >= 4)):
             return unsolved
-        state, covariance = window.value(node.key), window.covariance(node.key)
-        if not pseudoranges.solvable and np.trace(covariance[:3, :3]) > _LARGEST_CARRIED_SIGMA_M**2:
-            return unsolved
         if self._link is None:
-            # The slope bounds this very fit (Xia, Wen and Hsu 2024, equation 17). The graph's own state only tends
-            # to it, and may still be tens of metres away while the switches move.
-            state, bound, velocity = pseudoranges.fit(node.switch)[0], Bound.SLOPE, None
+            # The slope bounds this very fit (Xia, Wen and Hsu 2024, equations 17 and 23). The graph's own state only
+            # tends to it, and may still be tens of metres away while the switches move.
+            (state, covariance), bound, velocity = pseudoranges.fit(node.switch), Bound.SLOPE, None
         else:
+            state, covariance = window.value(node.key), window.covariance(node.key)
+            if not pseudoranges.solvable and np.trace(covariance[:3, :3]) > _LARGEST_CARRIED_SIGMA_M**2:
+                return unsolved
             bound, velocity = Bound.NONE, self._link.velocity(window, node)
         estimate = pseudoranges.estimate(state, covariance, node.switch, settings, bound, velocity)
         return replace(estimate, test_statistic=test[0], test_threshold=test[1])

@@ -8,8 +8,8 @@ from gnss_integrity_nodes.estimation.baselines.pseudorange.pseudoranges import P
 from gnss_integrity_nodes.estimation.baselines.pseudorange.velocity import doppler_velocity
 from gnss_integrity_nodes.estimation.baselines.pseudorange.weightings import cauchy_switch, geman_mcclure_switch
 from gnss_integrity_nodes.estimation.baselines.xia_2024.switches import (
-    chi_square_test,
     clamped,
+    next_scale,
     switchable_pseudoranges,
 )
 from gnss_integrity_nodes.estimation.common.sky import sky_from
@@ -28,18 +28,18 @@ def assert_jacobians(error, *variables):
 def test_switchable_pseudorange_jacobians(road):
     inputs = road.inputs(0, faults_m={"G02": 30.0})
     epoch = Pseudoranges.of(inputs.ranges, inputs.near_ecef_m, EstimatorSettings())
-    assert_jacobians(partial(switchable_pseudoranges, epoch), np.array([1.0, -2.0, 3.0, 0.5, -0.5]), SWITCHES)
+    assert_jacobians(partial(switchable_pseudoranges, epoch, 0.3), np.array([1.0, -2.0, 3.0, 0.5, -0.5]), SWITCHES)
 
 
-@pytest.mark.parametrize("hinge", [False, True])
-@pytest.mark.parametrize("threshold", [1.0, 100.0])
-def test_chi_square_jacobians(hinge, threshold):
-    assert_jacobians(partial(chi_square_test, np.linspace(-4, 9, 12), threshold, hinge), SWITCHES[:5], SWITCHES[5:])
-
-
-@pytest.mark.parametrize(("threshold", "hinge", "error"), [(2, False, 3), (2, True, 3), (7, False, -2), (7, True, 0)])
-def test_the_hinge_acts_only_above_the_threshold(threshold, hinge, error):
-    assert chi_square_test(np.array([3.0, 8.0]), threshold, hinge, np.array([1.0, 0.5]))[0] == pytest.approx([error])
+@pytest.mark.parametrize(
+    ("threshold", "hinge", "settled"),
+    [(2, False, 1.6), (2, True, 1.6), (7, False, 0.6), (7, True, 1), (99, False, 0.01)],
+)
+def test_the_scale_settles_at_the_test_factors_gradient_and_the_hinge_only_raises_it(threshold, hinge, settled):
+    scale = 1.0
+    for _ in range(60):
+        scale = next_scale(scale, 5.0, threshold, hinge)
+    assert scale == pytest.approx(settled)
 
 
 def test_switches_stay_between_0_and_1():

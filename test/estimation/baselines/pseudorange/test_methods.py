@@ -123,19 +123,34 @@ def test_the_position_is_the_fit_that_the_protection_level_bounds(road, method):
     assert np.abs(gradient).max() < 1e-6
 
 
+@pytest.mark.parametrize("method", ["sw-fgo", "swfde-fgo"])
 @pytest.mark.parametrize("prior_sigma", [0.5, 1.0])
-def test_sw_fgo_reaches_the_minimum_of_the_papers_cost(road, prior_sigma):
-    history = [road.inputs(second, faults_m={"G02": 25.0}) for second in range(4)]
-    epochs = list(map(epoch_of, history))
+def test_the_switches_reach_the_minimum_of_the_papers_cost(road, method, prior_sigma):
+    """Equation 14. The test is one over all epochs, which shows where the later ones are noisier."""
+    tested = method == "swfde-fgo"
+    history = [
+        road.inputs(second, faults_m={"G02": 25.0}, noise_m=1.0 + 2 * tested * (second > 1)) for second in range(4)
+    ]
+    epochs, threshold = list(map(epoch_of, history)), chi_square_threshold(4 * (12 - 5), 1e-4)
 
     def errors(unknowns):
         states, switches = unknowns[:20].reshape(4, 5), unknowns[20:].reshape(4, 12)
         residuals = np.array([epoch.residual(state) for epoch, state in zip(epochs, states, strict=True)])
-        return np.vstack([switches * residuals, (switches - 1) / prior_sigma, np.diff(switches, axis=0)]).ravel()
+        test = (np.linalg.norm(switches * residuals) - threshold) * tested
+        return np.append([*switches * residuals, *(switches - 1) / prior_sigma, *np.diff(switches, axis=0)], test)
 
     best = least_squares(errors, np.r_[np.zeros(20), np.ones(48)]).x[20:].reshape(4, 12)
-    estimates = smoothed("sw-fgo", history, switch_prior_sigma=prior_sigma, window_epochs=2)
+    estimates = smoothed(method, history, switch_prior_sigma=prior_sigma, window_epochs=2)
     np.testing.assert_allclose([estimate.signals.switch for estimate in estimates], best, atol=0.02)
+
+
+def test_the_test_factor_remembers_the_epochs_that_left_the_window(road):
+    history = [road.inputs(second, noise_m=4.0 if second < 12 else 1.5) for second in range(20)]
+    whole, recent = (
+        smoothed("swfde-fgo", part, window_epochs=2)[-1].signals.switch for part in (history, history[-4:])
+    )
+    live = causal("swfde-fgo", history, window_epochs=4)[-1].signals.switch
+    assert np.abs(live - whole).max() < 0.03 < 0.1 < np.abs(live - recent).max()
 
 
 def test_the_test_factor_raises_the_switches_and_the_hinge_does_not(road):
