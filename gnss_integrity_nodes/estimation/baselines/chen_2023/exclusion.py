@@ -1,6 +1,6 @@
 """Fault detection and exclusion ahead of the loose filter. Equation numbers are those of Chen et al. (2023).
 
-The paper counts GPS and BeiDou satellites. Here its counts are redundancies, which hold for any set of systems.
+The paper counts GPS and BeiDou satellites. The counts here are the same for those two, and hold for any systems.
 """
 
 import math
@@ -18,7 +18,7 @@ from gnss_integrity_nodes.integrity.chi_square import chi_square_threshold
 MISSED_DETECTION_RATE = 1e-5
 FIRST_SIGMA_M, SMALLEST_SIGMA_M = 2.0, 1.0  # the paper leaves both to experience
 
-_LEAST_REDUNDANCY = 3  # four satellites of each of two systems
+_FEWEST_OF_A_SYSTEM, _LEAST_REDUNDANCY = 4, 3  # to test: four satellites of each of the two largest systems
 _WINDOW_EPOCHS, _WINDOW_SHARE = 1000, 0.8
 _ALPHA, _GAMMA = 4.0, 4.5  # the middles of the paper's ranges
 _EPOCHS_TO_LEARN = 30
@@ -116,7 +116,8 @@ class FactorSet(Screen):
 
     def screen(self, satellite: Names, design_enu: Floats, misfit_m: Floats) -> Screening:
         subset = Subset.of(design_enu, misfit_m, self._noise.sigma_m(satellite), np.ones(len(satellite), bool))
-        testable, subsets = subset.redundancy >= _LEAST_REDUNDANCY, 0
+        fewest = np.sort(np.count_nonzero(design_enu[:, 3:], axis=0))[-2:].min()
+        testable, subsets = fewest >= _FEWEST_OF_A_SYSTEM and subset.redundancy >= _LEAST_REDUNDANCY, 0
         while testable and subset.redundancy > 1 and subset.statistic > self._threshold(subset):
             subsets += int(subset.kept.sum())
             subset = _best_smaller(subset, design_enu, misfit_m)

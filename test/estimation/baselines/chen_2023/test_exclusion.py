@@ -61,6 +61,9 @@ def test_the_missed_detection_factor_is_the_error_of_the_worst_fault_that_may_go
 def test_few_satellites_or_too_many_faults_leave_it_to_the_imu():
     screen = FactorSet(SETTINGS)
     assert screen.screen(NAMES[:7], DESIGN[:7], NOISE_M[:7]).untested
+    for second_system, untested in ((3, True), (4, False)):
+        lopsided = design_matrix(DIRECTION, np.arange(16) < second_system)
+        assert screen.screen(NAMES, lopsided, NOISE_M).untested == untested
     hopeless = screen.screen(NAMES[:8], DESIGN[:8], 1e4 * NOISE_M[:8])
     assert (hopeless.untested, hopeless.subset.kept.sum()) == (True, 6)
     assert [screen.agrees_with_imu(*case) for case in ((29.0, True), (31.0, True), (31.0, False))] == [
