@@ -1,4 +1,4 @@
-"""Settings that only the pseudorange papers' methods read."""
+"""Settings that only the papers' methods read."""
 
 from dataclasses import dataclass
 
@@ -13,4 +13,7 @@ class PaperSettings(Settings):
     chi_square_hinge: bool = setting(False, "swfde-fgo: the chi-square factor acts only above its threshold.")
     robust_kernel_sigmas: float = setting(
         2.0, "cauchy-fgo, geman-mcclure-fgo and gnc-fgo: the width of the robust loss.", minimum=0.1, maximum=100.0
+    )
+    rtk_w_test: bool = setting(
+        True, "rtk-fgo and rtk-ekf: also test each measurement alone. Off: only the paper's test of their sum."
     )

@@ -12,7 +12,7 @@ from gnss_integrity_nodes.estimation.common.window import Factor, Key, Slot, Win
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.integrity.chi_square import chi_square_threshold
 
-_MOST_OUTLIERS = 6  # in one epoch; the others wait for the next
+_MOST_OUTLIERS = 6  # in one epoch, after the w-test has taken the gross ones; the others wait for the next
 
 
 class _CarrierWindow(Window):
@@ -53,7 +53,7 @@ class Graph:
     """An ambiguity is one variable for all the epochs of its arc."""
 
     def __init__(self, settings: EstimatorSettings) -> None:
-        self._false_alarm_rate = settings.false_alarm_rate
+        self._false_alarm_rate, self._w_test = settings.false_alarm_rate, settings.rtk_w_test
         self._window = _CarrierWindow(settings.window_epochs)
         self._nodes: deque[_Node] = deque(maxlen=settings.window_epochs)
 
@@ -61,7 +61,7 @@ class Graph:
         window = self._window
         node = self._add(epoch, before, move)
         window.solve()
-        for _ in range(_MOST_OUTLIERS):
+        for _ in range(_MOST_OUTLIERS if self._w_test else len(epoch.misfit)):
             if not self._remove_outlier():
                 break
             window.solve()
@@ -98,7 +98,7 @@ class Graph:
         return key
 
     def _remove_outlier(self) -> bool:
-        """Tests the window's residuals together, and each alone, since one slip is lost in a sum of a thousand."""
+        """Equation 9 over the window. The w-test adds each residual alone: one slip is lost in a sum of a thousand."""
         window, nodes = self._window, self._nodes
         ambiguity_m = {key: window.value(key).item() for key in {key for node in nodes for key in node.ambiguities}}
         residuals, redundancy = [], -len(ambiguity_m)
@@ -112,7 +112,7 @@ class Graph:
         index = int(np.argmax([residual.max(initial=0.0) for residual in residuals]))
         if not (
             np.linalg.norm(np.concatenate(residuals)) > chi_square_threshold(redundancy, self._false_alarm_rate)
-            or residuals[index].max(initial=0.0) > chi_square_threshold(1, self._false_alarm_rate)
+            or (self._w_test and residuals[index].max(initial=0.0) > chi_square_threshold(1, self._false_alarm_rate))
         ):
             return False
         node, row = nodes[index], int(residuals[index].argmax())

@@ -10,5 +10,5 @@ from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 
 METHODS: dict[str, Callable[[EstimatorSettings], Solver]] = {
     "rtk-fgo": lambda settings: Rtk(settings, lambda: Graph(settings)),
-    "rtk-ekf": lambda settings: Rtk(settings, Filter),
+    "rtk-ekf": lambda settings: Rtk(settings, lambda: Filter(settings)),
 }

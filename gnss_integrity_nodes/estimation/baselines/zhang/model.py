@@ -10,6 +10,7 @@ from gnss_integrity_nodes.arrays import Bools, Floats, Ints
 from gnss_integrity_nodes.estimation.carrier.arcs import NO_ARC
 from gnss_integrity_nodes.estimation.carrier.differences import Differences
 from gnss_integrity_nodes.estimation.common.sky import clock_groups
+from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.integrity.chi_square import chi_square_threshold
 
 UNKNOWN_SIGMA_M = 300.0  # of a clock, a new ambiguity or a first position, about its start
@@ -136,7 +137,7 @@ class Epoch:
         return Posterior(mean + gain @ (self.misfit - design @ mean), root, design, lasting, list(columns))
 
     def screen(self, before: Belief, move: Move, false_alarm_rate: float) -> Posterior:
-        """Excludes codes and restarts ambiguities, the worst first, until none stands out from the prediction."""
+        """Baarda's w-test: excludes codes and restarts ambiguities, the worst first, until none stands out."""
         filtered, is_clean = self.posterior(before, move), True
         mean, root, design, *_ = filtered
         explained = design @ root
@@ -150,11 +151,23 @@ class Epoch:
                 break
             is_clean, gain = False, parity[row] / parity[row, row]
             residual, parity = residual - gain * residual[row], parity - np.outer(gain, parity[row])
-            if row < len(self.code_kept):
-                self.code_kept[row] = False
-            else:
-                self._restart(row - len(self.code_kept))
+            self._reject(row)
         return filtered if is_clean else self.posterior(before, move)
+
+    def reject_largest(self, filtered: Posterior, false_alarm_rate: float) -> bool:
+        """The paper's test (equation 9) on this epoch alone. Says whether it failed, and so cost a measurement."""
+        testable = np.concatenate([self.code_kept, self.continued >= 0])
+        residual = testable * np.abs(self.misfit - filtered.design @ filtered.mean)
+        threshold = chi_square_threshold(int(testable.sum()) - self.design.shape[1], false_alarm_rate)
+        if fails := bool(np.linalg.norm(residual) > threshold):
+            self._reject(int(residual.argmax()))
+        return fails
+
+    def _reject(self, row: int) -> None:
+        if row < len(self.code_kept):
+            self.code_kept[row] = False
+        else:
+            self._restart(row - len(self.code_kept))
 
     def _restart(self, carrier: int) -> None:
         row, wavelength_m = (
@@ -179,5 +192,10 @@ class FloatSolver(Protocol):
 class Filter:
     """The baseline: what an earlier epoch put into the belief is never taken back."""
 
+    def __init__(self, settings: EstimatorSettings) -> None:
+        self._settings = settings
+
     def update(self, epoch: Epoch, before: Belief, move: Move, filtered: Posterior) -> tuple[Floats, Floats]:
+        while not self._settings.rtk_w_test and epoch.reject_largest(filtered, self._settings.false_alarm_rate):
+            filtered = epoch.posterior(before, move)
         return filtered.mean, filtered.root @ filtered.root.T

@@ -75,7 +75,10 @@ class Rtk:
             self._float_solver, self._disputed_epochs = self._new_float_solver(), 0
             before = Belief.vague(np.array(differences.origin_ecef_m))
         epoch = Epoch.of(differences, before)
-        filtered = epoch.screen(before, move, self._settings.false_alarm_rate)
+        if self._settings.rtk_w_test:
+            filtered = epoch.screen(before, move, self._settings.false_alarm_rate)
+        else:
+            filtered = epoch.posterior(before, move)
         mean, covariance = self._float_solver.update(epoch, before, move, filtered)
 
         # A belief that keeps rejecting most codes is more likely wrong than they are.
