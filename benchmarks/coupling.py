@@ -118,8 +118,10 @@ def streets(drives: Path) -> Rows:
         yield receiver, *figures(solved(records, imu), truth)
 
 
-def imu_along(truth: Truth, reference: Floats, interval_s: float = 0.02) -> list[ImuSample]:
-    """What a MEMS unit would read on splines through the reference's positions and attitudes."""
+def imu_along(
+    truth: Truth, reference: Floats, errors: SensorErrors = MEMS, seed: int = 0, interval_s: float = 0.02
+) -> list[ImuSample]:
+    """What an IMU would read on splines through the reference's positions and attitudes."""
     times_s, (roll_rad, pitch_rad, heading_rad) = reference[:, 2] - reference[0, 2], np.radians(reference[:, -4:-1].T)
     path = CubicSpline(times_s, np.array([truth.position_ecef_m(truth.start + time_s) for time_s in times_s]))
     angles = CubicSpline(times_s, np.column_stack([np.unwrap(math.pi / 2 - heading_rad), -pitch_rad, roll_rad]))
@@ -130,9 +132,9 @@ def imu_along(truth: Truth, reference: Floats, interval_s: float = 0.02) -> list
     coriolis_mps2 = 2 * np.cross(EARTH_RATE_ECEF_RADPS, path(middles_s, 1))
     force_mps2 = middles.inv().apply(path(middles_s, 2) + coriolis_mps2 - gravity_ecef_mps2(path(middles_s)))
 
-    random, readings = np.random.default_rng(0), np.hstack([force_mps2, rate_radps])
-    readings = readings * random.normal(1, MEMS.scale, 6) + random.normal(0, np.repeat(MEMS.bias, 3))
-    readings += random.normal(0, np.repeat(MEMS.noise_per_sqrt_hz, 3) / math.sqrt(interval_s), readings.shape)
+    random, readings = np.random.default_rng(seed), np.hstack([force_mps2, rate_radps])
+    readings = readings * random.normal(1, errors.scale, 6) + random.normal(0, np.repeat(errors.bias, 3))
+    readings += random.normal(0, np.repeat(errors.noise_per_sqrt_hz, 3) / math.sqrt(interval_s), readings.shape)
     return [
         ImuSample(truth.start + time_s, tuple(reading[:3]), tuple(reading[3:]))
         for time_s, reading in zip(edges_s[1:].tolist(), readings.tolist(), strict=True)

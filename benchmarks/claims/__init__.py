@@ -1,0 +1,1 @@
+"""The experiments of benchmarks/papers.py, a module for each paper's authors."""
