@@ -84,6 +84,7 @@ BREAKS = [Break(*row) for row in (
     ("check: admitted slips", "gnss/steps.py", "~ranges.loss_of_lock", "True", "receiver admits"),
     ("check: false start", "gnss/consistency.py", "= 200.0, 25.0", "= 1e9, 25.0", "real_drives false_start"),
     ("check: out of reach", "start.py", "return math.hypot(*moved_m) <", "return 0 <", "recovery reach"),
+    ("check: position jump", "gnss/position_jump.py", "= 6.0, 25.0", "= 1e9, 25.0", "recovery all_satellites"),
     ("check: scatter", "gnss/consistency.py", "if len(code) < 4", "if True", "recovery consensus"),
     ("check: IMU against GNSS", "imu/sensor.py", "= 10.0, 2.5", "= 10.0, 1e9", "inertial failing"),
     ("check: wheels against IMU", "imu/wheels.py", "if is_broken(measured, transition)", "if False", "inertial wheels"),

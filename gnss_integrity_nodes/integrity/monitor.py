@@ -16,6 +16,7 @@ from gnss_integrity_nodes.solution import Bound, Estimate, Protection, Signals, 
 
 SPOOFING, JAMMING = "receiver_spoofing_flag", "receiver_jamming_flag"  # in an estimate's extras, while raised
 EXCLUSIONS = "exclusions"  # in the extras: how many faults the estimator has excluded so far
+POSITION_JUMP = "position_jump_m"  # in the extras, while the alarm for it stands
 
 _MOVING_MPS = 0.5  # slower than this, the velocity's direction is noise
 _LARGEST_VARIANCE_M2 = 1e14  # the Earth's size
@@ -41,6 +42,8 @@ class Monitor:
             status, reason = self._status(levels)
             if self._alarm_stands(estimate, status is Status.ALARM) and status is not Status.ALARM:
                 status, reason = Status.ALARM, "a fault was detected, and the tests have not yet passed for long enough"
+            if jump_m := estimate.extras.get(POSITION_JUMP):
+                status, reason = Status.ALARM, f"the position jumped by {jump_m:.0f} m, more than the motion allows"
             if SPOOFING in estimate.extras and status is not Status.ALARM:  # no level holds against a spoofer
                 levels, status, reason = Levels(), Status.UNAVAILABLE, "the receiver reports spoofing"
         return Protection(

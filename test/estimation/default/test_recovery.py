@@ -126,6 +126,21 @@ def test_recovery_from_a_wrong_consensus(simulated):
     assert (error_m < [solution.protection.horizontal_m for solution in solutions])[30:].all()
 
 
+@pytest.mark.parametrize(("north_deg", "gap_s"), [(0.0002, 0), (0.0008, 2), (0.02, 0)])
+def test_a_jump_that_all_satellites_agree_on_is_an_alarm(simulated, bounded_run, north_deg, gap_s):
+    """As a spoofer would make it, also after jamming for a moment. The level still covers the true place."""
+    drive = {"scene": "open-sky", "systems": "GC", "duration_s": 45.0}
+    (records, truth), (elsewhere, _) = simulated(**drive), simulated(**drive, latitude_deg=22.3 + north_deg)
+    spliced = [
+        there if isinstance(here, ObservationEpoch) and here.time - truth.start > 29.5 else here
+        for here, there in zip(records, elsewhere, strict=True)
+    ]
+    run = bounded_run(spliced, truth, change=lambda second, epoch: None if 30 - gap_s <= second < 30 else epoch)
+    assert (run.status[: 30 - gap_s] == Status.AVAILABLE).all()
+    assert all("jumped" in solution.protection.reason for solution in run.solutions[-15:])
+    assert (run.status[-15:] == Status.ALARM).all()
+
+
 def test_a_stop_is_detected_and_holds_the_position(simulated, bounded_run):
     records, truth = simulated(scene="suburb", systems="GC", duration_s=200.0)
     run = bounded_run(records, truth)

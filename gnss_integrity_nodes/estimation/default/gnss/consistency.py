@@ -6,7 +6,13 @@ import numpy as np
 
 from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.estimation.default.calibration import Calibration
-from gnss_integrity_nodes.estimation.default.measurements import Kind, Measurements, solve_switches, weighted_median
+from gnss_integrity_nodes.estimation.default.measurements import (
+    Fit,
+    Kind,
+    Measurements,
+    solve_switches,
+    weighted_median,
+)
 from gnss_integrity_nodes.estimation.default.sensor import Solved
 from gnss_integrity_nodes.estimation.default.state import PLACE, POSITION, Transition
 from gnss_integrity_nodes.solution import Hypotheses
@@ -28,16 +34,19 @@ def loosen_by_scatter(transition: Transition, code: Measurements, model: Calibra
     transition.loosen(PLACE, model.scatter_per_s * excess_m2 * transition.interval_s)
 
 
+def codes_alone(code: Measurements, misfit_m: Floats) -> Fit:
+    """The step of position and clock that these pseudoranges ask for, were there no past."""
+    alone = replace(code, design=code.design[:, PLACE], innovation=misfit_m, inflation=np.ones(len(code)))
+    return solve_switches(alone, _ALTERNATIVE_SIGMA_M**2 * np.eye(4))
+
+
 def with_alternative_solution(hypotheses: Hypotheses, solved: Solved, rotation_enu_ecef: Floats) -> Hypotheses:
     """Adds that all the past is wrong, when most pseudoranges reject the estimate and agree on another place."""
     measured, is_code = solved.measured, solved.measured.kind == Kind.CODE
     needed = max(2 * (measured.switches(solved.residual)[is_code] > 0.5).sum(), _ALTERNATIVE_SIGNALS)
     if is_code.sum() < needed:
         return hypotheses
-    alone = replace(
-        measured, design=measured.design[:, PLACE], innovation=solved.residual, inflation=np.ones(len(measured))
-    )
-    fit = solve_switches(alone.select(is_code), _ALTERNATIVE_SIGMA_M**2 * np.eye(4))
+    fit = codes_alone(measured.select(is_code), solved.residual[is_code])
     if (fit.switch > 0.5).sum() < needed:
         return hypotheses
     covariance_m2 = rotation_enu_ecef @ fit.covariance[POSITION, POSITION] @ rotation_enu_ecef.T

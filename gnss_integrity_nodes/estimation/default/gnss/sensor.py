@@ -16,6 +16,7 @@ from gnss_integrity_nodes.estimation.default.gnss.consistency import loosen_by_s
 from gnss_integrity_nodes.estimation.default.gnss.equations import carrier_steps, codes, dopplers, two_bands
 from gnss_integrity_nodes.estimation.default.gnss.faults import SatelliteFaults
 from gnss_integrity_nodes.estimation.default.gnss.noise import NoiseModel
+from gnss_integrity_nodes.estimation.default.gnss.position_jump import PositionJump
 from gnss_integrity_nodes.estimation.default.gnss.range_errors import RangeErrors
 from gnss_integrity_nodes.estimation.default.gnss.steps import Steps, remember, steps_of
 from gnss_integrity_nodes.estimation.default.gnss.tracks import Tracks
@@ -48,6 +49,7 @@ class Gnss(Sensor):
         self._clock = Clock(calibration)
         self._errors = RangeErrors()
         self._satellite_faults = SatelliteFaults()
+        self._position_jump = PositionJump()
         self.restart()
 
     def listen(self, inputs: Inputs) -> None:
@@ -93,6 +95,7 @@ class Gnss(Sensor):
         self._range_m = sky.range_m - nearer_m
 
         code = codes(ranges.satellite, code_m + nearer_m - predicted[CLOCK], errors, sky, noise, model)
+        self._position_jump.test(transition, code, self.street.inflation())
         loosen_by_scatter(transition, code, model)
         doppler = dopplers(ranges, sky, predicted, noise, model)
         tdcp = carrier_steps(ranges.satellite, tdcp_m + nearer_m, sky, predicted, noise, model, interval_s)
@@ -147,8 +150,10 @@ class Gnss(Sensor):
             self._use[np.isin(self.ranges.satellite, list(solved.excluded))] = Use.EXCLUDED
 
     def describe(self, estimate: Estimate, state: State) -> Estimate:
+        if estimate.mode is None:
+            return estimate
         street = {"street_scale": self.street.scale, "nlos_share": self.street.nlos_share}
-        return replace(estimate, extras={**estimate.extras, **street}) if estimate.mode else estimate
+        return self._position_jump.describe(replace(estimate, extras={**estimate.extras, **street}))
 
     def nominal_bias(self, state: State) -> Floats:
         """Of each state, for NLOS errors that pass their switches."""
