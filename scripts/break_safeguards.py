@@ -54,7 +54,7 @@ BREAKS = [Break(*row) for row in (
     ("prior: first street", "gnss/street.py", "= 4.5, 400.0", "= 1.0, 400.0", "range_errors nominal"),
     ("prior: fading", "gnss/street.py", "= 1.2, 0.35", "= 99.0, 0.35", "range_errors fades"),
     ("prior: restart", "tracker.py", "= 60.0, 900.0", "= 60.0, 0.0", "real_drives height"),
-    ("bias: all", "hypotheses/separation.py", "@ nominal_bias", "@ (0 * nominal_bias)", "faults wrong_place"),
+    ("bias: all", "hypotheses/separation.py", "np.abs(rows) @", "0 * np.abs(rows) @", "faults wrong_place"),
     ("bias: least", "gnss/street.py", "_LEAST_BIAS_SIGMAS = ", "_LEAST_BIAS_SIGMAS = 0 * ", "range_errors nominal"),
     ("bias: NLOS share", "gnss/street.py", "young * caught", "0", "range_errors nominal"),
     ("bias: scatter", "gnss/street.py", "caught + scattered", "caught", "range_errors nominal"),

@@ -13,7 +13,7 @@ from gnss_integrity_nodes.estimation.common.sky import above_masks, sky_from
 from gnss_integrity_nodes.estimation.common.solver import Inputs
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.gnss.constants import SPEED_OF_LIGHT_MPS
-from gnss_integrity_nodes.gnss.geodesy import rotation_enu_ecef_at
+from gnss_integrity_nodes.gnss.geodesy import geodetic_from_ecef, rotation_enu_ecef_at
 from gnss_integrity_nodes.gnss.ranges import RangeEpoch
 from gnss_integrity_nodes.gnss.signals import PREFERRED_BANDS, carrier_frequency_hz
 
@@ -26,7 +26,8 @@ BIASED_BETWEEN_MAKES = ("R", "J")  # GLONASS's codes by channel, and QZSS's agai
 _MAKE_CODE_BIAS_M = 1.5
 _MIXED_MODE_CODE_BIAS_M = 0.3
 _BASELINE_SHARE = 1e-6  # atmosphere and orbit that do not cancel, at the zenith
-_AGEING_MPS = 0.002  # satellite clock and atmosphere
+AGEING_MPS = 0.002  # satellite clock and atmosphere
+WET_SHARE_OF_HEIGHT = 3e-5  # what the model leaves of the wet delay between two heights
 _USUAL_FADING_DB = 3.0
 _SCALE_HEIGHT_M = 7500.0  # of the troposphere's delay
 
@@ -45,6 +46,8 @@ class Differences(Table):
     ranges: RangeEpoch
     origin_ecef_m: tuple[float, ...]
     age_s: float
+    baseline_m: float
+    above_base_m: float
     direction_enu: Floats
     gradient_ecef: Floats
     code_misfit_m: Floats
@@ -55,7 +58,7 @@ class Differences(Table):
     fading: Floats  # from 1 up: how many times weaker the signal is than it should be
     code_sigma_m: Floats
     carrier_sigma_m: Floats
-    link_sigma_m: Floats  # the part of both sigmas that is due to the base's distance and age
+    link_sigma_m: Floats  # the part of both sigmas that is due to the base's distance, height and age
 
     def select(self, rows: Bools | Ints) -> Self:
         return replace(super().select(rows), ranges=self.ranges.select(rows))
@@ -89,7 +92,9 @@ class Differencer:
         )
         age_s, cosecant = self.base.age_s(rover.time), 1 / np.maximum(sky.sin_elevation, 0.05)
         baseline_m = math.dist(near_ecef_m, base.position_ecef_m)
-        link_m2 = (_BASELINE_SHARE * baseline_m) ** 2 * cosecant + (_AGEING_MPS * age_s) ** 2
+        link_m2 = (_BASELINE_SHARE * baseline_m) ** 2 * cosecant + (AGEING_MPS * age_s) ** 2
+        above_base_m = float(geodetic_from_ecef(near_ecef_m)[2] - geodetic_from_ecef(base.position_ecef_m)[2])
+        link_m2 += (WET_SHARE_OF_HEIGHT * above_base_m * cosecant) ** 2
         spread = 2 * (1 + cosecant**2)
         fading = _fading(rover, theirs)
         by_make = np.isin(rover.satellite.astype("U1"), BIASED_BETWEEN_MAKES)
@@ -99,6 +104,8 @@ class Differencer:
             ranges=ranges,
             origin_ecef_m=tuple(near_ecef_m),
             age_s=age_s,
+            baseline_m=baseline_m,
+            above_base_m=above_base_m,
             direction_enu=sky.direction_enu,
             # The troposphere was removed for the origin's height, which may be off by tens of metres.
             gradient_ecef=-sky.direction_ecef - np.outer(rover.troposphere_m / _SCALE_HEIGHT_M, rotation[2]),

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,10 +20,16 @@ _DROPPED_SHARE = 0.15
 _FEWEST_AMBIGUITIES = 6
 _AMBIGUITIES_OF_A_MINORITY = 16  # a few satellites picked out of many can agree by chance
 _FEWEST_SATELLITE_PAIRS = 5  # three fit any position, so only the others test it
-_LASTING_SHARE = 0.7  # of the carrier's sigma: multipath and atmosphere, which no averaging removes
 _CHANNEL_BIAS_M = 0.02  # GLONASS, from one channel to the next, between makes
-_LARGEST_FIXED_SIGMA_M = 0.06  # in three dimensions
 _MODEL_FALSE_ALARM_RATE = 1e-3  # a false alarm costs only a fix
+
+
+class Rules(NamedTuple):
+    lasting_share: float = 0.7  # of a carrier's sigma, which no averaging removes and the covariance lacks
+    largest_sigma_m: float = 0.06  # of a fixed position, in three dimensions
+
+
+_USUAL_RULES = Rules()
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +42,7 @@ class Fixed:
     ambiguity_count: int  # of integer combinations
     residual_cycles: Floats  # float less fixed, of those combinations
     misfit_sigmas: Floats  # of each carrier that took part, at the fixed position
+    combinations: Floats  # a row of whole factors on the carriers' cycles for each
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +54,17 @@ class Resolution:
     adop_cycles: float = math.nan
     wrong_fix_probability: float = math.nan
     refusal: str = ""
+    variance_factor: float = math.nan  # by which the best integers fit worse than the model says
+    chance_of_fit: float = math.nan  # that floats which had nothing to do with integers would lie as near to some
 
 
 def resolve(
-    carriers: Differences, state: Floats, covariance: Floats, doubted: Bools, settings: EstimatorSettings
+    carriers: Differences,
+    state: Floats,
+    covariance: Floats,
+    doubted: Bools,
+    settings: EstimatorSettings,
+    rules: Rules = _USUAL_RULES,
 ) -> Resolution:
     """Fixes all ambiguities if it can, and otherwise a part of them.
 
@@ -61,7 +76,7 @@ def resolve(
     first = None
     for used in [clean] if clean.all() else [clean, np.ones_like(clean)]:
         for _ in range(_ATTEMPTS // 2):
-            resolution, suspects = _attempt(carriers, used, state, covariance, settings)
+            resolution, suspects = _attempt(carriers, used, state, covariance, settings, rules)
             if resolution.fixed:
                 return resolution
             first = first or resolution
@@ -72,7 +87,12 @@ def resolve(
 
 
 def _attempt(
-    carriers: Differences, used: Bools, state: Floats, covariance: Floats, settings: EstimatorSettings
+    carriers: Differences,
+    used: Bools,
+    state: Floats,
+    covariance: Floats,
+    settings: EstimatorSettings,
+    rules: Rules,
 ) -> tuple[Resolution, Bools]:
     """The outcome, and the signals to leave out of the next attempt."""
     nobody = np.zeros_like(used)
@@ -83,10 +103,8 @@ def _attempt(
 
     # A float ambiguity takes up its carrier's lasting errors, so those only widen its spread about the integer.
     wavelength_m = carriers.ranges.wavelength_m
-    lasting = np.diag((_LASTING_SHARE * carriers.carrier_sigma_m / wavelength_m) ** 2)
-    slope = _CHANNEL_BIAS_M * carriers.glonass_channel / wavelength_m
-    channel_bias = np.outer(slope, slope) * (carriers.integer_group[:, None] == carriers.integer_group)
-    spread = covariance[ambiguities, ambiguities] + lasting + channel_bias
+    lasting = np.diag((rules.lasting_share * carriers.carrier_sigma_m / wavelength_m) ** 2)
+    spread = covariance[ambiguities, ambiguities] + lasting + channel_bias_cycles2(carriers)
     floats = between @ state[ambiguities]
     whole = decorrelate(between @ spread @ between.T)
     count = int((whole.failure_rates() < _SEARCHED_FAILURE_RATE).sum())
@@ -97,6 +115,8 @@ def _attempt(
     part, candidates, probability = _surest(whole, count, floats)
     count = len(part.variances)
     figures = Resolution(None, candidates.ratio, part.adop_cycles, min(probability, 1.0))
+    distance = candidates.best_distance
+    figures = replace(figures, variance_factor=distance / count, chance_of_fit=part.chance_within(distance))
 
     combinations = part.transform @ between
     residual_cycles = part.transform @ floats - candidates.best
@@ -104,7 +124,7 @@ def _attempt(
     pull, information = weighted @ residual_cycles, weighted @ combinations
     cross = covariance[:, ambiguities]
     fixed_state, fixed_covariance = state - cross @ pull, covariance - cross @ information @ cross.T
-    if np.trace(fixed_covariance[:3, :3]) > _LARGEST_FIXED_SIGMA_M**2:
+    if np.trace(fixed_covariance[:3, :3]) > rules.largest_sigma_m**2:
         return replace(figures, refusal="too few ambiguities can be fixed"), nobody
 
     took_part, satellites = np.abs(combinations).sum(axis=0) > 0, carriers.ranges.satellite
@@ -124,8 +144,13 @@ def _attempt(
         doubt = np.where(used, bias + spread.diagonal() / spread.diagonal()[used].max(), -1.0)
         suspects = doubt >= np.quantile(doubt[used], 1 - _DROPPED_SHARE)
         return replace(figures, refusal="other integers fit almost as well"), suspects
-    fixed = Fixed(fixed_state, fixed_covariance, took_part, count, residual_cycles, misfit)
+    fixed = Fixed(fixed_state, fixed_covariance, took_part, count, residual_cycles, misfit, combinations)
     return replace(figures, fixed=fixed), nobody
+
+
+def channel_bias_cycles2(carriers: Differences) -> Floats:
+    slope = _CHANNEL_BIAS_M * carriers.glonass_channel / carriers.ranges.wavelength_m
+    return np.asarray(np.outer(slope, slope) * (carriers.integer_group[:, None] == carriers.integer_group))
 
 
 def _surest(whole: Decorrelation, count: int, floats: Floats) -> tuple[Decorrelation, Candidates, float]:

@@ -28,6 +28,12 @@ class Decorrelation:
     def adop_cycles(self) -> float:
         return math.exp(np.log(self.variances).mean() / 2)
 
+    def chance_within(self, squared_distance: float) -> float:
+        """That a point at random has integers this near. It is at most the volume of that ellipsoid."""
+        half = len(self.variances) / 2
+        log_volume = half * math.log(math.pi * squared_distance * self.adop_cycles**2 + 1e-300) - math.lgamma(half + 1)
+        return math.exp(min(log_volume, 0.0))
+
     def failure_rates(self, variance_factor: float = 1.0) -> Floats:
         """Of bootstrapping the first 1, 2, ... combinations. Integer least squares fails no more often."""
         wrong = erfc(1 / np.sqrt(8 * variance_factor * self.variances))

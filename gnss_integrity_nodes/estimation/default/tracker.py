@@ -14,7 +14,7 @@ from gnss_integrity_nodes.estimation.default.graph import Node, SwitchableGraph,
 from gnss_integrity_nodes.estimation.default.hypotheses.bank import Bank
 from gnss_integrity_nodes.estimation.default.hypotheses.exclusion import Excluded, Exclusion
 from gnss_integrity_nodes.estimation.default.hypotheses.history import BankHistory
-from gnss_integrity_nodes.estimation.default.hypotheses.separation import separations
+from gnss_integrity_nodes.estimation.default.hypotheses.separation import Separated
 from gnss_integrity_nodes.estimation.default.hypotheses.variance_factor import VarianceFactor
 from gnss_integrity_nodes.estimation.default.imu.heading import Heading
 from gnss_integrity_nodes.estimation.default.imu.sensor import Imu
@@ -32,7 +32,7 @@ from gnss_integrity_nodes.gnss.geodesy import rotation_enu_ecef_at
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.integrity.monitor import EXCLUSIONS
 from gnss_integrity_nodes.integrity.separation import major_sigma_m
-from gnss_integrity_nodes.solution import Bound, Estimate, Hypotheses, Mode
+from gnss_integrity_nodes.solution import Bound, Estimate, Mode
 
 _COASTING_SIGMA_M = 25.0  # with under four satellites, a position less certain than this is not given
 _LOST_SIGMA_M = 300.0  # a prediction less certain than this is given up for a restart
@@ -61,9 +61,7 @@ class Prior:
 class Posterior:
     node: Node
     solved: Solved
-    bank: Bank
-    faults: Sequence[Fault]
-    hypotheses: Hypotheses
+    separated: Separated
     standstill: bool
 
 
@@ -77,7 +75,8 @@ class Tracker:
         self._rtk = Rtk(settings)
         self._gnss, self._imu = Gnss(settings, self._calibration, self._rtk), Imu(settings, self._calibration)
         self._wheels = Wheels(self._imu)
-        self._sensors = [self._gnss, self._imu, self._wheels, Heading(settings, self._imu), Carriers(self._rtk), *more]
+        aids = self._imu, self._wheels, Heading(settings, self._imu), Carriers(self._rtk), self._rtk.held_fix
+        self._sensors = [self._gnss, *aids, *more]
         self._empty_window()
         self._exclusion, self._variance_factor = Exclusion(), VarianceFactor()
         self._last: Belief | None = None
@@ -96,7 +95,7 @@ class Tracker:
             posterior = self._exclude(posterior, excluded)
         self._learn(time, posterior)
         estimate = self._bound(time, posterior)
-        return self._rtk.refine(estimate, posterior.solved.state, prior.transition.rotation_enu_ecef)
+        return self._rtk.refine(estimate, posterior.separated, posterior.solved.state.blocks)
 
     def smooth(self, history: Sequence[Inputs]) -> list[Estimate]:
         chains: list[list[Node]] = []  # each restart makes a new graph
@@ -129,7 +128,6 @@ class Tracker:
     def _restart(self, time: GpsTime, rotation: Floats) -> Prior | None:
         """From the last good position if it is within reach: the height, the biases and the atmosphere still hold."""
         self._empty_window()
-        self._rtk.restart()
         for sensor in self._sensors:
             sensor.restart()
         first, good = first_state(self._gnss.ranges), self._last_good
@@ -192,21 +190,25 @@ class Tracker:
         solved = Solved(
             state, step, node.measured, node.measured.residual(step), node.switch, node.state_variance, excluded
         )
-        hypotheses = separations(bank, faults, state.mean[POSITION], node.transition.rotation_enu_ecef, bias)
-        return Posterior(node, solved, bank, faults, hypotheses, still)
+        rotation = node.transition.rotation_enu_ecef
+        position_m2, velocity_m2ps2 = _covariances_enu(state, rotation)
+        manoeuvre_m = manoeuvre_bias_enu_m(position_m2, velocity_m2ps2, self._calibration)
+        return Posterior(node, solved, Separated(bank, faults, rotation, bias, manoeuvre_m), still)
 
     def _test(self, posterior: Posterior) -> Excluded | None:
-        return self._exclusion.attempt(posterior.bank, self._settings.false_alarm_rate, self._gnss.street.inflation())
+        bank = posterior.separated.bank
+        return self._exclusion.attempt(bank, self._settings.false_alarm_rate, self._gnss.street.inflation())
 
     def _exclude(self, failed: Posterior, excluded: Excluded) -> Posterior:
         """The window starts again from the filter that never saw the fault."""
         self._empty_window()
-        bank = excluded.bank.declared(self._exclusion.suspected(failed.faults))
+        faults = failed.separated.faults
+        bank = excluded.bank.declared(self._exclusion.suspected(faults))
         state = State(bank.mean[0], bank.covariance[0], failed.solved.state.blocks)
-        return self._posterior(failed.node, state, bank, failed.faults, failed.standstill, excluded.sources)
+        return self._posterior(failed.node, state, bank, faults, failed.standstill, excluded.sources)
 
     def _learn(self, time: GpsTime, posterior: Posterior) -> None:
-        solved, belief = posterior.solved, Belief(time, posterior.solved.state, posterior.bank)
+        solved, belief = posterior.solved, Belief(time, posterior.solved.state, posterior.separated.bank)
         for sensor in self._sensors:
             sensor.learn(solved)
         sigma_m = float(np.sqrt(np.trace(solved.state.covariance[POSITION, POSITION])))
@@ -224,17 +226,13 @@ class Tracker:
         return estimate
 
     def _estimate(self, time: GpsTime, posterior: Posterior) -> Estimate:
-        solved, hypotheses, rotation = (
-            posterior.solved,
-            posterior.hypotheses,
-            posterior.node.transition.rotation_enu_ecef,
-        )
+        solved, rotation = posterior.solved, posterior.node.transition.rotation_enu_ecef
         state, signals = solved.state, self._gnss.signals(solved)
-        position_m2 = rotation @ state.covariance[POSITION, POSITION] @ rotation.T
+        position_m2, velocity_m2ps2 = _covariances_enu(state, rotation)
         satellites = signals.weighted_satellites()
         if satellites < 4 and major_sigma_m(position_m2) > _COASTING_SIGMA_M:
             return Estimate(time, self._settings.method, signals=signals, note="too few satellites for too long")
-        velocity_m2ps2 = rotation @ state.covariance[VELOCITY, VELOCITY] @ rotation.T
+        hypotheses = posterior.separated.hypotheses(state.mean[POSITION])
         scatter_m2 = _SCATTER_SHARE * hypotheses.scatter_enu_m2()
         hypotheses = self._variance_factor.applied(hypotheses, posterior.node.transition.interval_s)
         hypotheses = with_alternative_solution(hypotheses, solved, rotation)
@@ -252,9 +250,14 @@ class Tracker:
             clock_drift_mps=float(state.mean[DRIFT]),
             bound=Bound.SOLUTION_SEPARATION,
             signals=signals,
-            hypotheses=hypotheses.widened(manoeuvre_bias_enu_m(position_m2, velocity_m2ps2, self._calibration)),
+            hypotheses=hypotheses,
             false_alarm_rate=self._settings.false_alarm_rate,
             test_statistic=statistic,
             test_threshold=threshold,
             extras={EXCLUSIONS: float(self._exclusion.count)},
         )
+
+
+def _covariances_enu(state: State, rotation_enu_ecef: Floats) -> list[Floats]:
+    """Of the position and of the velocity."""
+    return [rotation_enu_ecef @ state.covariance[each, each] @ rotation_enu_ecef.T for each in (POSITION, VELOCITY)]

@@ -16,18 +16,24 @@ from gnss_integrity_nodes.solution import Estimate
 
 _JUMP_SIGMAS, _STANDS_S = 6.0, 25.0
 _AGREEING_SIGMAS, _AGREEING_SHARE, _FEWEST_SATELLITES = 2.5, 0.85, 6
+# Reflections alone can agree on the vehicle's image in a wall. They are weaker than the signals that they replace.
+_STRONG_SHARE, _WEIGHT_MEMORY_S = 0.5, 300.0
+_TELLING_RATIO = 5.0  # of a sigma to the best one; a vaguer code agrees with any place
 _DISAGREEING_SHARE = 0.25  # of the codes, with the prediction; with fewer the fit is spared
 
 
 class PositionJump:
     def __init__(self) -> None:
         self._jump_enu_m, self._age_s = np.zeros(3), math.inf
+        self._best_weight = 0.0  # of all the codes together, lately
 
     def test(self, transition: Transition, code: Measurements, street_inflation: float) -> None:
         """Call it before the codes have loosened the prediction."""
         self._age_s += transition.interval_s
-        limit_m = _AGREEING_SIGMAS * np.sqrt(code.variance)
-        if len(code) < _FEWEST_SATELLITES:
+        code = code.select(code.variance < _TELLING_RATIO**2 * code.variance.min(initial=math.inf))
+        limit_m, weight = _AGREEING_SIGMAS * np.sqrt(code.variance), float((1 / code.variance).sum())
+        self._best_weight = max(weight, self._best_weight * math.exp(-transition.interval_s / _WEIGHT_MEMORY_S))
+        if len(code) < _FEWEST_SATELLITES or weight < _STRONG_SHARE * self._best_weight:
             return
         if np.mean(np.abs(code.innovation - np.median(code.innovation)) > limit_m) < _DISAGREEING_SHARE:
             return

@@ -78,7 +78,7 @@ class RangeErrors:
         """The broadcast model errs by a share of the delay, which is small at night and large at solar maximum."""
         if not len(ranges):
             return
-        vertical_m = float(np.mean(ranges.ionosphere_m / dispersion(ranges) / _obliquity(sky)))
+        vertical_m = float(np.mean(ranges.ionosphere_m / dispersion(ranges) / obliquity(sky.sin_elevation)))
         if block := transition.blocks.get(ATMOSPHERE):
             vertical_m += max(float(transition.predicted[block][1]), 0.0)
         share = min(transition.interval_s / _ACTIVITY_S, 1.0) if self._vertical_m else 1.0
@@ -88,15 +88,15 @@ class RangeErrors:
         """`left` is the share that a base has left of each signal's errors from above the street, or 1."""
         systems = ranges.satellite.astype("U1").tolist()
         design = np.zeros((len(ranges), len(transition.predicted)))
-        g, obliquity = dispersion(ranges), _obliquity(sky)
+        g, slant = dispersion(ranges), obliquity(sky.sin_elevation)
         atmosphere = design[:, transition.blocks[ATMOSPHERE]]
         atmosphere[:, 0] = left / np.maximum(sky.sin_elevation, 0.05)
-        atmosphere[:, 1] = left * g * obliquity
+        atmosphere[:, 1] = left * g * slant
         atmosphere[:, 2:] = atmosphere[:, 1:2] * _pierce_point_mm(sky)
 
         orbit_m2 = (left * [_ORBIT_M[system] for system in systems]) ** 2
         bias_m2 = np.array([_CODE_BIAS_M[system] for system in systems]) ** 2 * np.maximum(left, _MAKE_BIAS_SHARE)
-        ionosphere_m2 = (left * obliquity * _OWN_SHARE * max(self._vertical_m, _LEAST_VERTICAL_M)) ** 2
+        ionosphere_m2 = (left * slant * _OWN_SHARE * max(self._vertical_m, _LEAST_VERTICAL_M)) ** 2
         first_m2 = orbit_m2 + ionosphere_m2 + bias_m2
         shared_m2 = np.where(g < _FIRST_BAND, first_m2, (orbit_m2 + g * ionosphere_m2) ** 2 / first_m2)
         second_m2 = np.where(g < _FIRST_BAND, 0.0, orbit_m2 + g**2 * ionosphere_m2 + bias_m2 - shared_m2)
@@ -118,8 +118,8 @@ def dispersion(ranges: RangeEpoch) -> Floats:
     return (ranges.wavelength_m * (L1_HZ / SPEED_OF_LIGHT_MPS)) ** 2
 
 
-def _obliquity(sky: Sky) -> Floats:
-    return np.asarray(1 / np.sqrt(1 - _SHELL_RATIO**2 * (1 - sky.sin_elevation**2)))
+def obliquity(sin_elevation: Floats) -> Floats:
+    return np.asarray(1 / np.sqrt(1 - _SHELL_RATIO**2 * (1 - sin_elevation**2)))
 
 
 def _pierce_point_mm(sky: Sky) -> Floats:

@@ -1,4 +1,4 @@
-"""Fixes the carriers' ambiguities against the window's position. No fix is fed back, so a wrong one stays alone."""
+"""Fixes an epoch's ambiguities, which follow from its carriers and a position that the window gives."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,74 +7,64 @@ import numpy as np
 
 from gnss_integrity_nodes.arrays import Bools, Floats
 from gnss_integrity_nodes.estimation.carrier.differences import Differences
-from gnss_integrity_nodes.estimation.carrier.fixing import CERTAIN, SUSPECT_FADING, Fixed, Resolution, resolve
+from gnss_integrity_nodes.estimation.carrier.fixing import SUSPECT_FADING, Fixed, Resolution, Rules, resolve
 from gnss_integrity_nodes.estimation.common.sky import clock_groups
-from gnss_integrity_nodes.estimation.default.state import DISPLACEMENT, State
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 
 _CLOCK_SIGMA_M = 10.0  # of the difference between the receivers' clocks, as the codes give it
 _WARY_PROBABILITY, _WIDE_PRIOR_M = 1e-10, 3.0
-_CARRIED_SIGMA_M, _CARRIED_MARGIN = 0.03, 4.0  # added at a fix, and on the variance of each step since
+_MOST_CARRIERS = 36  # the search takes the cube of their number
+# The covariance has all of the errors. Over a long baseline only the wide lanes may fix, which gives decimetres.
+_RULES = Rules(lasting_share=0.0, largest_sigma_m=0.3)
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """A position that the carriers of this epoch had no part in."""
-
     position_ecef_m: Floats
     covariance_m2: Floats
-    wrong_probability: float = 0.0  # of the fix that it descends from
+    wrong_probability: float = 0.0  # of the fix that it rests on
 
-    @property
-    def variance_m2(self) -> float:
-        return float(np.trace(self.covariance_m2))
-
-
-class Ambiguities:
-    def __init__(self, settings: EstimatorSettings) -> None:
-        self._settings = settings
-        self.carried: Prior | None = None  # the last fix, moved on by the window's steps
-
-    def carry(self, state: State, window: Prior) -> None:
-        """Once for each epoch, with a base or without. The fix is let go when the window knows better."""
-        if last := self.carried:
-            covariance_m2 = last.covariance_m2 + _CARRIED_MARGIN * state.covariance[DISPLACEMENT, DISPLACEMENT]
-            moved = Prior(last.position_ecef_m + state.mean[DISPLACEMENT], covariance_m2, last.wrong_probability)
-            apart_m = moved.position_ecef_m - window.position_ecef_m
-            agrees = apart_m @ np.linalg.solve(covariance_m2 + window.covariance_m2, apart_m) < 4.0**2
-            self.carried = moved if agrees and moved.variance_m2 < window.variance_m2 else None
-
-    def resolve(self, carriers: Differences, doubted: Bools, window: Prior) -> Resolution:
-        """Afresh from the window, or else from the last fix, whose chance of being wrong then adds to the new one's."""
-        best = self._attempt(carriers, doubted, window, window)
-        if self.carried and not (best.fixed and best.wrong_fix_probability < CERTAIN):
-            other = self._attempt(carriers, doubted, self.carried, window)
-            if other.fixed and (not best.fixed or other.wrong_fix_probability < best.wrong_fix_probability):
-                best = other
-        if best.fixed:
-            self.carried = Prior(
-                carriers.origin_ecef_m + best.fixed.state[:3],
-                best.fixed.covariance[:3, :3] + _CARRIED_SIGMA_M**2 * np.eye(3),
-                best.wrong_fix_probability,
-            )
-        return best
-
-    def _attempt(self, carriers: Differences, doubted: Bools, prior: Prior, window: Prior) -> Resolution:
-        allowed = max(self._settings.max_wrong_fix_probability - prior.wrong_probability, 0.0)
-        settings = replace(self._settings, max_wrong_fix_probability=allowed)
-        resolution = resolve(carriers, *_floats(carriers, prior), doubted, settings)
-        total = resolution.wrong_fix_probability + prior.wrong_probability
-        if resolution.fixed and total > _WARY_PROBABILITY and _is_chancy(carriers, resolution.fixed, window):
-            resolution = replace(resolution, fixed=None, refusal="reflections may have chosen the integers")
-        return replace(resolution, wrong_fix_probability=total if math.isnan(total) else min(total, 1.0))
+    def sigmas_from(self, other: "Prior") -> float:
+        apart_m = self.position_ecef_m - other.position_ecef_m
+        return math.sqrt(apart_m @ np.linalg.solve(self.covariance_m2 + other.covariance_m2, apart_m))
 
 
-def _is_chancy(carriers: Differences, fixed: Fixed, window: Prior) -> bool:
+def best_carriers(carriers: Differences) -> Differences:
+    """Clean signals before faded ones and GLONASS's, taken from each system in turn and all over the sky."""
+    names = carriers.ranges.satellite
+    satellites = sorted(set(names.tolist()))
+    place = {name: sum(other[0] == name[0] for other in satellites[:number]) for number, name in enumerate(satellites)}
+    ranks = (
+        names,
+        [place[name] for name in names.tolist()],
+        names.astype("U1") == "R",
+        carriers.fading >= SUSPECT_FADING,
+    )
+    return carriers.select(np.sort(np.lexsort(ranks)[:_MOST_CARRIERS]))
+
+
+def fix_from(
+    prior: Prior, carriers: Differences, errors_m2: Floats, doubted: Bools, settings: EstimatorSettings
+) -> Resolution:
+    """The chance that the prior rests on a wrong fix adds to the new one's."""
+    allowed = max(settings.max_wrong_fix_probability - prior.wrong_probability, 0.0)
+    settings = replace(settings, max_wrong_fix_probability=allowed)
+    resolution = resolve(carriers, *_floats(carriers, errors_m2, prior), doubted, settings, _RULES)
+    total = resolution.wrong_fix_probability + prior.wrong_probability
+    if resolution.fixed and total > _WARY_PROBABILITY and _is_chancy(carriers, resolution.fixed, prior):
+        resolution = replace(resolution, fixed=None, refusal="reflections may have chosen the integers")
+    return replace(resolution, wrong_fix_probability=total if math.isnan(total) else min(total, 1.0))
+
+
+def _is_chancy(carriers: Differences, fixed: Fixed, prior: Prior) -> bool:
     """Reflected carriers and an unsure window are where the error model, and so the probability, are least right."""
-    return bool((carriers.fading[fixed.signals] >= SUSPECT_FADING).any()) or window.variance_m2 > _WIDE_PRIOR_M**2
+    if prior.wrong_probability:
+        return False
+    is_wide = np.trace(prior.covariance_m2) > _WIDE_PRIOR_M**2
+    return bool(is_wide or (carriers.fading[fixed.signals] >= SUSPECT_FADING).any())
 
 
-def _floats(carriers: Differences, prior: Prior) -> tuple[Floats, Floats]:
+def _floats(carriers: Differences, errors_m2: Floats, prior: Prior) -> tuple[Floats, Floats]:
     """The position from the carriers' origin, then the ambiguities in cycles that it implies; and their covariance."""
     step_m = prior.position_ecef_m - carriers.origin_ecef_m
     range_m, group = carriers.gradient_ecef @ step_m, clock_groups(carriers.ranges)
@@ -83,7 +73,7 @@ def _floats(carriers: Differences, prior: Prior) -> tuple[Floats, Floats]:
         clock_m[member] = np.median((carriers.code_misfit_m - range_m)[member])
     design = np.vstack([np.eye(3), -carriers.gradient_ecef])
     covariance = design @ prior.covariance_m2 @ design.T
-    covariance[3:, 3:] += np.diag(carriers.carrier_sigma_m**2) + _CLOCK_SIGMA_M**2 * (group[:, None] == group)
+    covariance[3:, 3:] += errors_m2 + _CLOCK_SIGMA_M**2 * (group[:, None] == group)
     scale = np.concatenate([np.ones(3), 1 / carriers.ranges.wavelength_m])
     state_m = np.concatenate([step_m, carriers.carrier_misfit_m - range_m - clock_m])
     return state_m * scale, covariance * np.outer(scale, scale)

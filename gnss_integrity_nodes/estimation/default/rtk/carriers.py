@@ -16,8 +16,8 @@ from gnss_integrity_nodes.estimation.default.state import POSITION, Transition
 _CLOCK = "carrier clock"  # the rover's less the base's, new at each epoch
 _UNKNOWN_M = 30.0
 _MOST_SATELLITES = 16  # each further one costs time, and adds nothing to a float solution
-_MULTIPATH_S = 30.0
-_WALK_M2PS, _LINK_S = 1e-6, 300.0
+_INFLATION_AT_1_HZ = 4.0  # for multipath that lasts a few seconds; the walk is for what lasts longer
+_WALK_M2PS, _LINK_S = 5e-5, 300.0
 _WIDTH, _SLIPPED_BELOW = 4.0, 0.2
 
 
@@ -79,7 +79,7 @@ class Carriers(Sensor):
             design,
             innovation_m - transition.predicted[clock],
             carriers.carrier_sigma_m**2,
-            inflation=np.where(sound, max(2 * _MULTIPATH_S / transition.interval_s, 1.0), math.inf),
+            inflation=np.where(sound, max(_INFLATION_AT_1_HZ / transition.interval_s, 1.0), math.inf),
             width=_WIDTH,
             source=carriers.ranges.satellite,
         )

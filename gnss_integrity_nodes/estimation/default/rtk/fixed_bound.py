@@ -1,67 +1,94 @@
 """The fault hypotheses of a position that rests on fixed ambiguities."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.estimation.carrier.differences import Differences
-from gnss_integrity_nodes.estimation.carrier.fixing import Fixed
+from gnss_integrity_nodes.estimation.carrier.fixing import Fixed, channel_bias_cycles2
+from gnss_integrity_nodes.integrity.separation import major_sigma_m
 from gnss_integrity_nodes.solution import Hypotheses
 
-_LARGEST_BUDGETED_PROBABILITY = 1e-6  # of a wrong fix; above it the level is the float solution's
+_LARGEST_BUDGETED_PROBABILITY = 3e-6  # of a wrong fix; above it the level is the float solution's
 _LEAST_BUDGETED_PROBABILITY = 1e-9
 _SIGMA_MARGIN = 2.0
 _REFLECTION_CYCLES = 0.25  # the most that a reflection weaker than the direct signal shifts a carrier
-_LINK_SIGMAS = 2.0
+_UNKNOWN_M = 30.0
+_REACH_SIGMAS = 4.0
 
 
-def with_fix(
-    floats: Hypotheses, keeps: Floats, carriers: Differences, fixed: Fixed, wrong_probability: float, rotation: Floats
-) -> Hypotheses:
-    """Each fault twice: with right integers, which leaves the other satellites' carriers, and with wrong ones.
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A position with its hypotheses, which hold unless the fix that it rests on is wrong."""
 
-    `floats` must already be `widened` by the distance to the fix.
-    `keeps` has a row for each subset, and a column for each carrier.
-    """
-    # The root is about what the probability would be if every variance were twice the model's.
-    wrong = max(math.sqrt(wrong_probability), _LEAST_BUDGETED_PROBABILITY)
-    disputed = len(keeps) < len(floats)  # a rival position has been added
-    if disputed or not wrong <= _LARGEST_BUDGETED_PROBABILITY:
-        return floats
-    right = _carrier_hypotheses(floats, keeps * fixed.signals, carriers, fixed, rotation)
+    position_ecef_m: Floats
+    hypotheses: Hypotheses
+    wrong_probability: float = 0.0
+
+    @property
+    def budgeted_probability(self) -> float:
+        """The root is about what the probability would be if every variance were twice the model's."""
+        return max(math.sqrt(self.wrong_probability), _LEAST_BUDGETED_PROBABILITY)
+
+    @property
+    def is_sure(self) -> bool:
+        return self.budgeted_probability <= _LARGEST_BUDGETED_PROBABILITY
+
+    def seen_from(self, position_ecef_m: Floats, rotation_enu_ecef: Floats) -> Hypotheses:
+        """For an estimate that lies elsewhere."""
+        return self.hypotheses.widened(rotation_enu_ecef @ (position_ecef_m - self.position_ecef_m))
+
+
+def with_wrong_fix(right: Hypotheses, floats: Hypotheses, wrong_probability: float) -> Hypotheses:
+    """Each fault twice: with right integers, and with wrong ones, which leaves the float solution."""
     label = np.char.strip(np.char.add("wrong fix ", floats.label))
-    return Hypotheses.join([right, replace(floats, label=label, probability=floats.probability * wrong)])
+    return Hypotheses.join([right, replace(floats, label=label, probability=floats.probability * wrong_probability)])
 
 
-def _carrier_hypotheses(
-    floats: Hypotheses, keeps: Floats, carriers: Differences, fixed: Fixed, rotation_enu_ecef: Floats
+def carrier_hypotheses(
+    floats: Hypotheses, carriers: Differences, errors_m2: Floats, fixed: Fixed, rotation_enu_ecef: Floats
 ) -> Hypotheses:
-    """Least squares on this epoch's kept carriers, with a clock for each group and the float solution as a prior."""
-    weight = keeps / carriers.carrier_sigma_m**2
-    gradient = carriers.gradient_ecef @ rotation_enu_ecef.T
-    alike = weight[:, None, :] * (carriers.integer_group[:, None] == carriers.integer_group)
-    centred = gradient - alike @ gradient / np.maximum(alike.sum(axis=2, keepdims=True), 1e-12)
-    weighted = (centred * weight[:, :, None]).transpose(0, 2, 1)
-    float_information = np.linalg.inv(floats.covariance_enu_m2)
-    covariance_m2 = np.linalg.inv(weighted @ centred + float_information)
-    gain = covariance_m2 @ weighted
-    separation_m = gain @ (fixed.misfit_sigmas * carriers.carrier_sigma_m)
+    """Least squares on the fixed combinations, less what each hypothesis suspects, with its float solution as a prior.
 
-    carrier_bias_m = _REFLECTION_CYCLES * carriers.ranges.wavelength_m + _LINK_SIGMAS * carriers.link_sigma_m
+    `floats` must be seen from the fix, and `errors_m2` is the carriers' covariance.
+    """
+    names, wavelength_m = carriers.ranges.satellite.tolist(), carriers.ranges.wavelength_m
+    suspects = [set(label.split()) for label in floats.label.tolist()]
+    lost = np.array([[name in each or name[0] in each for name in names] for each in suspects])
+    cycles_per_m, gradient = fixed.combinations / wavelength_m, carriers.gradient_ecef @ rotation_enu_ecef.T
+    spread = _SIGMA_MARGIN**2 * cycles_per_m @ errors_m2 @ cycles_per_m.T
+    spread += fixed.combinations @ channel_bias_cycles2(carriers) @ fixed.combinations.T
+    spread = spread + (cycles_per_m * lost[:, None, :] * _UNKNOWN_M**2) @ cycles_per_m.T
+    weighted = np.linalg.solve(spread, (cycles_per_m @ gradient)[None]).transpose(0, 2, 1) @ cycles_per_m
+    information, float_information = weighted @ gradient, np.linalg.inv(floats.covariance_enu_m2)
+    covariance_m2 = np.linalg.inv((information + information.transpose(0, 2, 1)) / 2 + float_information)
+    gain, float_gain = covariance_m2 @ weighted, covariance_m2 @ float_information
+
+    separation_m = gain @ (fixed.misfit_sigmas * carriers.carrier_sigma_m)
     float_bias_m = floats.bias_enu_m + np.abs(floats.separation_enu_m)
-    bias_m = (
-        np.abs(gain) @ carrier_bias_m + (np.abs(covariance_m2 @ float_information) @ float_bias_m[..., None])[..., 0]
-    )
-    # A partial fix knows less than its carriers would with all their integers.
-    partial = max(float(np.trace(fixed.covariance[:3, :3]) / np.trace(covariance_m2[0])), 1.0)
-    covariance_m2 = _SIGMA_MARGIN**2 * partial * covariance_m2
-    spread_m2 = covariance_m2 - 0.9 * covariance_m2[0] + np.outer(separation_m[0], separation_m[0])
+    bias_m = np.abs(gain) @ (_REFLECTION_CYCLES * wavelength_m)
     return replace(
         floats,
         separation_enu_m=separation_m,
         covariance_enu_m2=covariance_m2,
-        separation_covariance_enu_m2=spread_m2,
-        bias_enu_m=bias_m,
+        separation_covariance_enu_m2=covariance_m2 - 0.9 * covariance_m2[0] + np.outer(*separation_m[[0, 0]]),
+        bias_enu_m=bias_m + (np.abs(float_gain) @ float_bias_m[..., None])[..., 0],
     )
+
+
+def tighter(new: Hypotheses, held: Hypotheses, apart_enu_m: Floats) -> Hypotheses:
+    """For each fault the better of two solutions that are both free of it. `held` is of a position that far away."""
+    held = replace(
+        held,
+        separation_enu_m=held.separation_enu_m + apart_enu_m,
+        separation_covariance_enu_m2=held.covariance_enu_m2 + new.covariance_enu_m2[0],
+    )
+    rows = np.arange(len(new))
+    return Hypotheses.join([new, held]).select(rows + len(new) * (_reach_m(held) < _reach_m(new)))
+
+
+def _reach_m(hypotheses: Hypotheses) -> Floats:
+    offset_m = hypotheses.bias_enu_m[:, :2] + np.abs(hypotheses.separation_enu_m[:, :2])
+    return np.asarray(np.hypot(*offset_m.T) + _REACH_SIGMAS * major_sigma_m(hypotheses.covariance_enu_m2))
