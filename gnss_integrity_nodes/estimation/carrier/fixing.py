@@ -65,16 +65,18 @@ def resolve(
     doubted: Bools,
     settings: EstimatorSettings,
     rules: Rules = _USUAL_RULES,
+    usable: Bools | None = None,
 ) -> Resolution:
     """Fixes all ambiguities if it can, and otherwise a part of them.
 
     `state` begins with the position less `carriers.origin_ecef_m`, and ends with each row's ambiguity in cycles.
     Whatever lies in between is conditioned on the integers too. The `doubted` rows and the faded ones are left
-    float, unless the others cannot be fixed alone.
+    float, unless the others cannot be fixed alone. Rows that are not `usable` always are.
     """
-    clean = ~doubted & (carriers.fading < SUSPECT_FADING)
+    usable = np.ones(len(carriers), bool) if usable is None else usable
+    clean = usable & ~doubted & (carriers.fading < SUSPECT_FADING)
     first = None
-    for used in [clean] if clean.all() else [clean, np.ones_like(clean)]:
+    for used in [clean] if (clean == usable).all() else [clean, usable]:
         for _ in range(_ATTEMPTS // 2):
             resolution, suspects = _attempt(carriers, used, state, covariance, settings, rules)
             if resolution.fixed:

@@ -40,6 +40,19 @@ class Candidate:
         """For an estimate that lies elsewhere."""
         return self.hypotheses.widened(rotation_enu_ecef @ (position_ecef_m - self.position_ecef_m))
 
+    def helped_by(self, held: "Candidate", rotation_enu_ecef: Floats) -> "Candidate":
+        """For each fault the tighter of the two solutions that are free of it, if the held fix is as sure as this."""
+        if held.budgeted_probability > self.budgeted_probability:
+            return self
+        ours, apart_m = self.hypotheses, rotation_enu_ecef @ (held.position_ecef_m - self.position_ecef_m)
+        theirs = replace(
+            held.hypotheses,
+            separation_enu_m=held.hypotheses.separation_enu_m + apart_m,
+            separation_covariance_enu_m2=held.hypotheses.covariance_enu_m2 + ours.covariance_enu_m2[0],
+        )
+        rows = np.arange(len(ours)) + len(ours) * (_reach_m(theirs) < _reach_m(ours))
+        return replace(self, hypotheses=Hypotheses.join([ours, theirs]).select(rows))
+
 
 def with_wrong_fix(right: Hypotheses, floats: Hypotheses, wrong_probability: float) -> Hypotheses:
     """Each fault twice: with right integers, and with wrong ones, which leaves the float solution."""
@@ -76,17 +89,6 @@ def carrier_hypotheses(
         separation_covariance_enu_m2=covariance_m2 - 0.9 * covariance_m2[0] + np.outer(*separation_m[[0, 0]]),
         bias_enu_m=bias_m + (np.abs(float_gain) @ float_bias_m[..., None])[..., 0],
     )
-
-
-def tighter(new: Hypotheses, held: Hypotheses, apart_enu_m: Floats) -> Hypotheses:
-    """For each fault the better of two solutions that are both free of it. `held` is of a position that far away."""
-    held = replace(
-        held,
-        separation_enu_m=held.separation_enu_m + apart_enu_m,
-        separation_covariance_enu_m2=held.covariance_enu_m2 + new.covariance_enu_m2[0],
-    )
-    rows = np.arange(len(new))
-    return Hypotheses.join([new, held]).select(rows + len(new) * (_reach_m(held) < _reach_m(new)))
 
 
 def _reach_m(hypotheses: Hypotheses) -> Floats:
