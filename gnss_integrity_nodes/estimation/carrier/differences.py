@@ -1,7 +1,9 @@
 """Single differences between the rover and the base, in the form of the rover's own ranges."""
 
 import math
+from collections import deque
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from typing_extensions import Self
@@ -28,6 +30,7 @@ _MIXED_MODE_CODE_BIAS_M = 0.3
 _BASELINE_SHARE = 1e-6  # atmosphere and orbit that do not cancel, at the zenith
 AGEING_MPS = 0.002  # satellite clock and atmosphere
 WET_SHARE_OF_HEIGHT = 3e-5  # what the model leaves of the wet delay between two heights
+_LATE_S = 2.5  # a base epoch that is younger has aged less than multipath errs
 _USUAL_FADING_DB = 3.0
 _SCALE_HEIGHT_M = 7500.0  # of the troposphere's delay
 
@@ -64,19 +67,44 @@ class Differences(Table):
         return replace(super().select(rows), ranges=self.ranges.select(rows))
 
 
+class _RoverEpoch(NamedTuple):
+    ranges: RangeEpoch
+    arc: Ints
+    near_ecef_m: Floats
+
+
 class Differencer:
     def __init__(self, settings: EstimatorSettings) -> None:
         self._settings = settings
         self._arcs = Arcs(settings.max_carrier_sigma_cycles)
         self.base = BaseStation(settings)
+        self._base_ranges: BaseRanges | None = None
+        self._rover: deque[_RoverEpoch] = deque()  # those that a base epoch may still come for
 
     def update(self, inputs: Inputs) -> Differences | None:
         """Takes every epoch, and never waits for the base. None when no base epoch is young enough."""
-        rover, near_ecef_m = inputs.ranges, inputs.near_ecef_m
-        rover_arc = self._arcs.follow(rover)
-        base = self.base.update(inputs.aiding, rover.time, inputs.navigation)
-        if base is None:
+        ranges = inputs.ranges
+        self._rover.append(_RoverEpoch(ranges, self._arcs.follow(ranges), inputs.near_ecef_m))
+        while not 0 <= ranges.time - self._rover[0].ranges.time <= self._settings.max_correction_age_s + 1:
+            self._rover.popleft()
+        base = self._base_ranges = self.base.update(inputs.aiding, ranges.time, inputs.navigation)
+        return self._differences(self._rover[-1], base, self.base.age_s(ranges.time)) if base else None
+
+    def at_own_time(self) -> Differences | None:
+        """The latest base epoch against the rover's nearest to it, if that is not the last few."""
+        if (base := self._base_ranges) is None:
             return None
+        then = min(self._rover, key=lambda epoch: abs(epoch.ranges.time - base.ranges.time))
+        if self._rover[-1].ranges.time - then.ranges.time < _LATE_S:
+            return None
+        # The base's ranges are from the present ephemerides, whose errors cancel only against their own.
+        issue = dict(zip(base.ranges.satellite.tolist(), base.ranges.ephemeris_tow_s.tolist(), strict=True))
+        same = then.ranges.ephemeris_tow_s == [issue.get(name, math.nan) for name in then.ranges.satellite.tolist()]
+        then = _RoverEpoch(then.ranges.select(same), then.arc[same], then.near_ecef_m)
+        return self._differences(then, base, abs(then.ranges.time - base.ranges.time))
+
+    def _differences(self, epoch: _RoverEpoch, base: BaseRanges, age_s: float) -> Differences:
+        rover, rover_arc, near_ecef_m = epoch
         rotation = rotation_enu_ecef_at(near_ecef_m)
         sky = sky_from(near_ecef_m, rover, rotation)
         rows, base_rows = _pairs(rover, rover_arc, np.flatnonzero(above_masks(rover, sky, self._settings)), base)
@@ -90,7 +118,7 @@ class Differencer:
             pseudorange_m=rover.pseudorange_m - (theirs.pseudorange_m - base_range_m),
             carrier_m=np.where(has_arc, rover.carrier_m - (theirs.carrier_m - base_range_m), np.nan),
         )
-        age_s, cosecant = self.base.age_s(rover.time), 1 / np.maximum(sky.sin_elevation, 0.05)
+        cosecant = 1 / np.maximum(sky.sin_elevation, 0.05)
         baseline_m = math.dist(near_ecef_m, base.position_ecef_m)
         link_m2 = (_BASELINE_SHARE * baseline_m) ** 2 * cosecant + (AGEING_MPS * age_s) ** 2
         above_base_m = float(geodetic_from_ecef(near_ecef_m)[2] - geodetic_from_ecef(base.position_ecef_m)[2])

@@ -39,10 +39,14 @@ class Fixed:
     state: Floats
     covariance: Floats
     signals: Bools  # the carriers that took part
-    ambiguity_count: int  # of integer combinations
-    residual_cycles: Floats  # float less fixed, of those combinations
+    combinations: Floats  # a row of whole factors on the ambiguities for each
+    integers: Floats  # their values
+    residual_cycles: Floats  # float less fixed
     misfit_sigmas: Floats  # of each carrier that took part, at the fixed position
-    combinations: Floats  # a row of whole factors on the carriers' cycles for each
+
+    @property
+    def ambiguity_count(self) -> int:
+        return len(self.integers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,10 +107,7 @@ def _attempt(
     if len(between) < _FEWEST_AMBIGUITIES or pairs < _FEWEST_SATELLITE_PAIRS:
         return Resolution(refusal="too few carriers"), nobody
 
-    # A float ambiguity takes up its carrier's lasting errors, so those only widen its spread about the integer.
-    wavelength_m = carriers.ranges.wavelength_m
-    lasting = np.diag((rules.lasting_share * carriers.carrier_sigma_m / wavelength_m) ** 2)
-    spread = covariance[ambiguities, ambiguities] + lasting + channel_bias_cycles2(carriers)
+    spread = covariance[ambiguities, ambiguities] + _lasting(carriers, rules) + channel_bias_cycles2(carriers)
     floats = between @ state[ambiguities]
     whole = decorrelate(between @ spread @ between.T)
     count = int((whole.failure_rates() < _SEARCHED_FAILURE_RATE).sum())
@@ -120,20 +121,12 @@ def _attempt(
     distance = candidates.best_distance
     figures = replace(figures, variance_factor=distance / count, chance_of_fit=part.chance_within(distance))
 
-    combinations = part.transform @ between
-    residual_cycles = part.transform @ floats - candidates.best
-    weighted = np.linalg.solve(combinations @ spread @ combinations.T, combinations).T
-    pull, information = weighted @ residual_cycles, weighted @ combinations
-    cross = covariance[:, ambiguities]
-    fixed_state, fixed_covariance = state - cross @ pull, covariance - cross @ information @ cross.T
-    if np.trace(fixed_covariance[:3, :3]) > rules.largest_sigma_m**2:
+    fixed, bias = _conditioned(carriers, state, covariance, part.transform @ between, candidates.best, rules)
+    satellites, misfit = carriers.ranges.satellite, fixed.misfit_sigmas
+    is_minority = 2 * len(set(satellites[fixed.signals])) < len(set(satellites))
+    is_vague = np.trace(fixed.covariance[:3, :3]) > rules.largest_sigma_m**2
+    if is_vague or (is_minority and count < _AMBIGUITIES_OF_A_MINORITY):
         return replace(figures, refusal="too few ambiguities can be fixed"), nobody
-
-    took_part, satellites = np.abs(combinations).sum(axis=0) > 0, carriers.ranges.satellite
-    if count < _AMBIGUITIES_OF_A_MINORITY and 2 * len(set(satellites[took_part])) < len(set(satellites)):
-        return replace(figures, refusal="too few ambiguities can be fixed"), nobody
-    misfit = _carrier_misfit(carriers, took_part, fixed_state[:3], fixed_state[ambiguities] - lasting @ pull)
-    bias = np.abs(pull) / np.sqrt(np.maximum(information.diagonal(), 1e-12))  # each ambiguity's own test
     worst = np.maximum(np.abs(misfit), bias)
     if (
         worst.max() > chi_square_threshold(1, _MODEL_FALSE_ALARM_RATE / count)
@@ -146,8 +139,34 @@ def _attempt(
         doubt = np.where(used, bias + spread.diagonal() / spread.diagonal()[used].max(), -1.0)
         suspects = doubt >= np.quantile(doubt[used], 1 - _DROPPED_SHARE)
         return replace(figures, refusal="other integers fit almost as well"), suspects
-    fixed = Fixed(fixed_state, fixed_covariance, took_part, count, residual_cycles, misfit, combinations)
     return replace(figures, fixed=fixed), nobody
+
+
+def _conditioned(
+    carriers: Differences, state: Floats, covariance: Floats, combinations: Floats, integers: Floats, rules: Rules
+) -> tuple[Fixed, Floats]:
+    """The state given those integers, and each ambiguity's own test of them, in sigmas."""
+    ambiguities, lasting = slice(len(state) - len(carriers), None), _lasting(carriers, rules)
+    spread = covariance[ambiguities, ambiguities] + lasting + channel_bias_cycles2(carriers)
+    residual_cycles = combinations @ state[ambiguities] - integers
+    weighted = np.linalg.solve(combinations @ spread @ combinations.T, combinations).T
+    pull, information = weighted @ residual_cycles, weighted @ combinations
+    cross, took_part = covariance[:, ambiguities], np.abs(combinations).sum(axis=0) > 0
+    fixed_state, fixed_covariance = state - cross @ pull, covariance - cross @ information @ cross.T
+    misfit = _carrier_misfit(carriers, took_part, fixed_state[:3], fixed_state[ambiguities] - lasting @ pull)
+    fixed = Fixed(fixed_state, fixed_covariance, took_part, combinations, integers, residual_cycles, misfit)
+    return fixed, np.abs(pull) / np.sqrt(np.maximum(information.diagonal(), 1e-12))
+
+
+def with_integers(carriers: Differences, state: Floats, covariance: Floats, known: Fixed, rules: Rules) -> Fixed | None:
+    """The fix of another epoch of the same arcs. None if one of them has slipped in between."""
+    fixed, bias = _conditioned(carriers, state, covariance, known.combinations, known.integers, rules)
+    return fixed if bias.max() < chi_square_threshold(1, _MODEL_FALSE_ALARM_RATE / fixed.ambiguity_count) else None
+
+
+def _lasting(carriers: Differences, rules: Rules) -> Floats:
+    """A float ambiguity takes up its carrier's lasting errors, so those only widen its spread about the integer."""
+    return np.diag((rules.lasting_share * carriers.carrier_sigma_m / carriers.ranges.wavelength_m) ** 2)
 
 
 def channel_bias_cycles2(carriers: Differences) -> Floats:

@@ -128,6 +128,7 @@ class Tracker:
     def _restart(self, time: GpsTime, rotation: Floats) -> Prior | None:
         """From the last good position if it is within reach: the height, the biases and the atmosphere still hold."""
         self._empty_window()
+        self._rtk.restart()
         for sensor in self._sensors:
             sensor.restart()
         first, good = first_state(self._gnss.ranges), self._last_good
@@ -211,6 +212,8 @@ class Tracker:
         solved, belief = posterior.solved, Belief(time, posterior.solved.state, posterior.separated.bank)
         for sensor in self._sensors:
             sensor.learn(solved)
+        if solved.excluded:  # the fault may have had a part in a fix
+            self._rtk.restart()
         sigma_m = float(np.sqrt(np.trace(solved.state.covariance[POSITION, POSITION])))
         if is_false_start(solved, sigma_m):
             self._last, self._last_good = None, self._good_at_start

@@ -7,13 +7,21 @@ import numpy as np
 
 from gnss_integrity_nodes.arrays import Bools, Floats
 from gnss_integrity_nodes.estimation.carrier.differences import Differences
-from gnss_integrity_nodes.estimation.carrier.fixing import SUSPECT_FADING, Fixed, Resolution, Rules, resolve
+from gnss_integrity_nodes.estimation.carrier.fixing import (
+    SUSPECT_FADING,
+    Fixed,
+    Resolution,
+    Rules,
+    resolve,
+    with_integers,
+)
 from gnss_integrity_nodes.estimation.common.sky import clock_groups
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 
 _CLOCK_SIGMA_M = 10.0  # of the difference between the receivers' clocks, as the codes give it
 _WARY_PROBABILITY, _WIDE_PRIOR_M = 1e-10, 3.0
 _MOST_CARRIERS = 36  # for a search from the float solution, which takes the cube of their number
+_AGREEING_SIGMAS, _SAME_PLACE_M = 4.0, 0.04
 # The covariance has all of the errors. Over a long baseline only the wide lanes may fix, which gives decimetres.
 _RULES = Rules(lasting_share=0.0, largest_sigma_m=0.3)
 
@@ -22,56 +30,76 @@ _RULES = Rules(lasting_share=0.0, largest_sigma_m=0.3)
 class Prior:
     position_ecef_m: Floats
     covariance_m2: Floats
-    wrong_probability: float = 0.0  # of the fix that it rests on
-    is_of_a_fix: bool = False
+    wrong_probability: float | None = None  # of the fix that it rests on, if any
 
-    def sigmas_from(self, other: "Prior") -> float:
+    def agrees_with(self, other: "Prior") -> bool:
         apart_m = self.position_ecef_m - other.position_ecef_m
-        return math.sqrt(apart_m @ np.linalg.solve(self.covariance_m2 + other.covariance_m2, apart_m))
+        return bool(apart_m @ np.linalg.solve(self.covariance_m2 + other.covariance_m2, apart_m) < _AGREEING_SIGMAS**2)
 
 
-def fix_from(
-    prior: Prior, carriers: Differences, errors_m2: Floats, doubted: Bools, settings: EstimatorSettings
-) -> Resolution:
-    """The chance that the prior rests on a wrong fix adds to the new one's."""
-    allowed = max(settings.max_wrong_fix_probability - prior.wrong_probability, 0.0)
-    settings = replace(settings, max_wrong_fix_probability=allowed)
-    floats, usable = _floats(carriers, errors_m2, prior), None if prior.is_of_a_fix else _best(carriers)
-    resolution = resolve(carriers, *floats, doubted, settings, _RULES, usable)
-    total = resolution.wrong_fix_probability + prior.wrong_probability
-    if resolution.fixed and total > _WARY_PROBABILITY and _is_chancy(carriers, resolution.fixed, prior):
-        resolution = replace(resolution, fixed=None, refusal="reflections may have chosen the integers")
-    return replace(resolution, wrong_fix_probability=total if math.isnan(total) else min(total, 1.0))
+@dataclass(frozen=True, eq=False)
+class Ambiguities:
+    """Of one epoch's carriers."""
+
+    carriers: Differences
+    errors_m2: Floats  # their covariance
+
+    def fix(self, prior: Prior, doubted: Bools, settings: EstimatorSettings) -> Resolution:
+        """The chance that the prior rests on a wrong fix adds to the new one's."""
+        inherited, is_afresh = prior.wrong_probability or 0.0, prior.wrong_probability is None
+        settings = replace(settings, max_wrong_fix_probability=max(settings.max_wrong_fix_probability - inherited, 0.0))
+        usable = self._best() if is_afresh else None
+        resolution = resolve(self.carriers, *self._floats(prior), doubted, settings, _RULES, usable)
+        total = resolution.wrong_fix_probability + inherited
+        if is_afresh and resolution.fixed and total > _WARY_PROBABILITY and self._is_chancy(resolution.fixed, prior):
+            resolution = replace(resolution, fixed=None, refusal="reflections may have chosen the integers")
+        return replace(resolution, wrong_fix_probability=total if math.isnan(total) else min(total, 1.0))
+
+    def given(self, earlier: Resolution, prior: Prior) -> Resolution:
+        """With the integers that were found for an earlier epoch of the same arcs."""
+        if earlier.fixed is None:
+            return earlier
+        fixed = with_integers(self.carriers, *self._floats(prior), earlier.fixed, _RULES)
+        return replace(earlier, fixed=fixed, refusal="" if fixed else "a carrier has slipped since the base's epoch")
+
+    def position(self, fixed: Fixed) -> Prior:
+        return Prior(self.carriers.origin_ecef_m + fixed.state[:3], fixed.covariance[:3, :3])
+
+    def _best(self) -> Bools:
+        """Clean signals before faded ones and GLONASS's, taken from each system in turn and all over the sky."""
+        names = self.carriers.ranges.satellite
+        known = sorted(set(names.tolist()))
+        turn = {name: sum(other[0] == name[0] for other in known[:number]) for number, name in enumerate(known)}
+        is_glonass, is_faded = names.astype("U1") == "R", self.carriers.fading >= SUSPECT_FADING
+        order = np.lexsort((names, np.array([turn[name] for name in names.tolist()]), is_glonass, is_faded))
+        return np.asarray(order.argsort() < _MOST_CARRIERS)
+
+    def _is_chancy(self, fixed: Fixed, prior: Prior) -> bool:
+        """Reflected carriers and an unsure window are where the error model, and so the probability, are worst."""
+        is_wide = np.trace(prior.covariance_m2) > _WIDE_PRIOR_M**2
+        return bool(is_wide or (self.carriers.fading[fixed.signals] >= SUSPECT_FADING).any())
+
+    def _floats(self, prior: Prior) -> tuple[Floats, Floats]:
+        """The position from the carriers' origin, then the ambiguities in cycles that it implies; and a covariance."""
+        carriers = self.carriers
+        step_m = prior.position_ecef_m - carriers.origin_ecef_m
+        range_m, group = carriers.gradient_ecef @ step_m, clock_groups(carriers.ranges)
+        clock_m = np.zeros(len(carriers))
+        for member in (group == each for each in np.unique(group)):
+            clock_m[member] = np.median((carriers.code_misfit_m - range_m)[member])
+        design = np.vstack([np.eye(3), -carriers.gradient_ecef])
+        covariance = design @ prior.covariance_m2 @ design.T
+        covariance[3:, 3:] += self.errors_m2 + _CLOCK_SIGMA_M**2 * (group[:, None] == group)
+        scale = np.concatenate([np.ones(3), 1 / carriers.ranges.wavelength_m])
+        state_m = np.concatenate([step_m, carriers.carrier_misfit_m - range_m - clock_m])
+        return state_m * scale, covariance * np.outer(scale, scale)
 
 
-def _best(carriers: Differences) -> Bools:
-    """Clean signals before faded ones and GLONASS's, taken from each system in turn and all over the sky."""
-    names = carriers.ranges.satellite
-    satellites = sorted(set(names.tolist()))
-    turn = {name: sum(other[0] == name[0] for other in satellites[:number]) for number, name in enumerate(satellites)}
-    is_glonass, is_faded = names.astype("U1") == "R", carriers.fading >= SUSPECT_FADING
-    order = np.lexsort((names, [turn[name] for name in names.tolist()], is_glonass, is_faded))
-    return np.asarray(order.argsort() < _MOST_CARRIERS)
-
-
-def _is_chancy(carriers: Differences, fixed: Fixed, prior: Prior) -> bool:
-    """Reflected carriers and an unsure window are where the error model, and so the probability, are least right."""
-    if prior.is_of_a_fix:
-        return False
-    is_wide = np.trace(prior.covariance_m2) > _WIDE_PRIOR_M**2
-    return bool(is_wide or (carriers.fading[fixed.signals] >= SUSPECT_FADING).any())
-
-
-def _floats(carriers: Differences, errors_m2: Floats, prior: Prior) -> tuple[Floats, Floats]:
-    """The position from the carriers' origin, then the ambiguities in cycles that it implies; and their covariance."""
-    step_m = prior.position_ecef_m - carriers.origin_ecef_m
-    range_m, group = carriers.gradient_ecef @ step_m, clock_groups(carriers.ranges)
-    clock_m = np.zeros(len(carriers))
-    for member in (group == each for each in np.unique(group)):
-        clock_m[member] = np.median((carriers.code_misfit_m - range_m)[member])
-    design = np.vstack([np.eye(3), -carriers.gradient_ecef])
-    covariance = design @ prior.covariance_m2 @ design.T
-    covariance[3:, 3:] += errors_m2 + _CLOCK_SIGMA_M**2 * (group[:, None] == group)
-    scale = np.concatenate([np.ones(3), 1 / carriers.ranges.wavelength_m])
-    state_m = np.concatenate([step_m, carriers.carrier_misfit_m - range_m - clock_m])
-    return state_m * scale, covariance * np.outer(scale, scale)
+def surer(onward: Resolution, fresh: Resolution) -> Resolution:
+    """Two fixes at one place are both right or both wrong. The one onward from a held fix has the more carriers."""
+    if not (onward.fixed and fresh.fixed):
+        return fresh if fresh.fixed else onward
+    best = min(onward, fresh, key=lambda each: each.wrong_fix_probability)
+    if math.dist(onward.fixed.state[:3], fresh.fixed.state[:3]) > _SAME_PLACE_M:
+        return best
+    return replace(onward, wrong_fix_probability=best.wrong_fix_probability)

@@ -1,11 +1,13 @@
 """The errors of one epoch's carriers against the base's, and how much larger than that they have lately been."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.estimation.carrier.differences import AGEING_MPS, WET_SHARE_OF_HEIGHT, Differences
 from gnss_integrity_nodes.estimation.carrier.fixing import Resolution
 from gnss_integrity_nodes.estimation.default.gnss.range_errors import dispersion, obliquity
+from gnss_integrity_nodes.estimation.default.rtk.ambiguities import Ambiguities
 
 # At the zenith, as shares of the baseline: the ionosphere on L1, the wet delay, and each satellite's own part of that.
 _IONOSPHERE_SHARE, _WET_SHARE, _OWN_WET_SHARE = 1e-6, 5e-7, 2e-7
@@ -19,7 +21,7 @@ class CarrierErrors:
     def __init__(self) -> None:
         self._scale = 1.0
 
-    def covariance_m2(self, carriers: Differences) -> Floats:
+    def of(self, carriers: Differences) -> Ambiguities:
         """A satellite's bands share its atmosphere and clock, which lets two bands fix over a long baseline."""
         sin_elevation, satellite = np.maximum(carriers.direction_enu[:, 2], 0.05), carriers.ranges.satellite
         baseline_m, age_s = carriers.baseline_m, carriers.age_s
@@ -31,7 +33,8 @@ class CarrierErrors:
         of_satellite_m2 = np.outer(ionosphere_m, ionosphere_m) + np.outer(own_m, own_m)
         multipath_m2 = np.diag(carriers.carrier_sigma_m**2 - carriers.link_sigma_m**2)
         shared_m2 = of_satellite_m2 * (satellite[:, None] == satellite) + np.outer(wet_m, wet_m)
-        return np.asarray(self._scale * (multipath_m2 + shared_m2))
+        errors_m2 = self._scale * (multipath_m2 + shared_m2)
+        return Ambiguities(replace(carriers, carrier_sigma_m=np.sqrt(errors_m2.diagonal())), errors_m2)
 
     def learn(self, resolution: Resolution) -> None:
         """It follows larger residuals at once, and smaller ones slowly."""

@@ -1,73 +1,86 @@
 """From the float solution to the position that goes out: a new fix, a held one, or the float one itself."""
 
-import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri
 
-from gnss_integrity_nodes.arrays import Floats
-from gnss_integrity_nodes.estimation.carrier.differences import BIASED_BETWEEN_MAKES, Differences
-from gnss_integrity_nodes.estimation.carrier.fixing import Fixed, Resolution
+from gnss_integrity_nodes.arrays import Floats, Names
+from gnss_integrity_nodes.estimation.carrier.differences import Differences
+from gnss_integrity_nodes.estimation.carrier.fixing import Resolution
 from gnss_integrity_nodes.estimation.default.hypotheses.separation import Separated
-from gnss_integrity_nodes.estimation.default.rtk.ambiguities import Prior, fix_from
+from gnss_integrity_nodes.estimation.default.rtk.ambiguities import Ambiguities, Prior, surer
 from gnss_integrity_nodes.estimation.default.rtk.carrier_errors import CarrierErrors
-from gnss_integrity_nodes.estimation.default.rtk.fixed_bound import (
-    Candidate,
-    carrier_hypotheses,
-    with_wrong_fix,
-)
+from gnss_integrity_nodes.estimation.default.rtk.fixed_bound import Candidate, carrier_hypotheses, with_wrong_fix
 from gnss_integrity_nodes.estimation.default.rtk.held_fix import HeldFix
+from gnss_integrity_nodes.estimation.default.rtk.priors import code_variance_factor, float_prior, held_prior
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.integrity.monitor import POSITION_JUMP
 from gnss_integrity_nodes.integrity.separation import major_sigma_m, separation_statistics
-from gnss_integrity_nodes.solution import Estimate, Mode, Signals, Use
+from gnss_integrity_nodes.solution import Estimate, Mode, Use
 
-_AGREEING_SIGMAS = 4.0
+_LARGEST_SEPARATION_SIGMAS = 4.0
 _CHECK_EVERY_S = 5.0  # a sure fix is searched for afresh this often
-_SAME_PLACE_M = 0.04
 _USEFUL_SHARE = 0.5  # of the float solution's variance, beyond which a fix is no longer held
-_VARIANCE_CONFIDENCE, _LEAST_VARIANCE_FACTOR = 0.99, 0.15
 _FIXED_SIGMA_M, _FIXED_UP_SIGMA_M = 0.04, 0.09  # a partial fix that is less precise goes out as a float position
 _ANTENNA_SIGMA_M = 0.003  # of phase centres, which are not modelled
+_DISAGREEMENT = "a new fix and the held one disagree"
+
+
+class _Known(NamedTuple):
+    """Where the antenna was at an epoch, before its carriers were fixed."""
+
+    window: Prior
+    held: Prior | None
+    is_sure: bool
+    excluded: Names
 
 
 class Fixer:
     def __init__(self, settings: EstimatorSettings) -> None:
         self._settings, self._errors, self.held = settings, CarrierErrors(), HeldFix()
+        self._known: dict[GpsTime, _Known] = {}  # of the epochs that a base epoch may still come for
         self._checked = GpsTime(0, 0.0)
 
+    def restart(self) -> None:
+        """Takes the fix back, and all that descends from it."""
+        self.held.restart()
+        self._known = {}
+
     def refine(
-        self, estimate: Estimate, carriers: Differences | None, separated: Separated, blocks: dict[str, slice]
+        self,
+        estimate: Estimate,
+        carriers: Differences | None,
+        earlier: Differences | None,
+        separated: Separated,
+        blocks: dict[str, slice],
     ) -> tuple[Estimate, str]:
-        """The estimate, and why there is no new fix."""
+        """The estimate, and why it has no new fix. `earlier` are the carriers at a late base epoch's own time."""
+        if len(estimate.hypotheses) > len(separated.keys) or POSITION_JUMP in estimate.extras:
+            self.restart()
+            return estimate, "the codes agree on another place"
         rotation, floating = separated.rotation_enu_ecef, Candidate(estimate.position_ecef_m, estimate.hypotheses)
-        is_disputed = len(estimate.hypotheses) > len(separated.keys) or POSITION_JUMP in estimate.extras
-        window = _float_prior(floating, rotation, _code_variance_factor(estimate))
-        held = None if is_disputed else self.held.now(separated, blocks)
-        if held is None or not _still_holds(held, floating, rotation):
-            self.held.restart()
-            held = None
-        new, refusal = None, "the codes agree on another place" * is_disputed
-        if held:
-            estimate = _moved(estimate, held.position_ecef_m, held.hypotheses.covariance_enu_m2[0])
-        if carriers and not is_disputed:
-            errors_m2 = self._errors.covariance_m2(carriers)
-            carriers = replace(carriers, carrier_sigma_m=np.sqrt(errors_m2.diagonal()))
-            resolution, held = self._resolve(estimate, carriers, errors_m2, window, held, rotation)
-            self._errors.learn(resolution)
-            estimate, refusal = _with_figures(estimate, carriers, resolution, rotation), resolution.refusal
-            if resolution.fixed and estimate.mode is not Mode.RTK_FIXED:
-                refusal = "too few ambiguities can be fixed"
-            if resolution.fixed:
-                position_ecef_m = estimate.position_ecef_m
-                floats = floating.seen_from(position_ecef_m, rotation)
-                right = carrier_hypotheses(floats, carriers, errors_m2, resolution.fixed, rotation)
-                new = Candidate(position_ecef_m, right, resolution.wrong_fix_probability)
+        held, new, refusal = self._still_held(floating, separated, blocks), None, ""
+        self._remember(estimate, floating, held, rotation)
+        if carriers:
+            ambiguities, resolution = self._resolve(carriers, earlier)
+            if resolution.refusal == _DISAGREEMENT:
+                self.restart()
+                held = None
+            estimate, refusal = _with_figures(estimate, resolution), resolution.refusal
+            if fixed := resolution.fixed:
+                position = ambiguities.position(fixed)
+                floats = floating.seen_from(position.position_ecef_m, rotation)
+                right = carrier_hypotheses(floats, ambiguities.carriers, ambiguities.errors_m2, fixed, rotation)
+                new = Candidate(position.position_ecef_m, right, resolution.wrong_fix_probability)
                 new = new.helped_by(held, rotation) if held else new
                 if new.is_sure or not (held and held.is_sure):
                     self.held.hold(new, separated)
+                estimate, refusal = _at_fix(estimate, position, rotation)
+        if held and not new:
+            covariance_m2 = held.hypotheses.covariance_enu_m2[0]
+            estimate = replace(estimate, position_ecef_m=held.position_ecef_m, position_covariance_enu_m2=covariance_m2)
 
         hypotheses = floating.seen_from(estimate.position_ecef_m, rotation)
         if sure := next((each for each in (new, held) if each and each.is_sure), None):
@@ -75,97 +88,76 @@ class Fixer:
             hypotheses = with_wrong_fix(right, hypotheses, sure.budgeted_probability)
         return replace(estimate, hypotheses=hypotheses), refusal
 
-    def _resolve(
-        self,
-        estimate: Estimate,
-        carriers: Differences,
-        errors_m2: Floats,
-        window: Prior,
-        held: Candidate | None,
-        rotation: Floats,
-    ) -> tuple[Resolution, Candidate | None]:
-        """From the held fix, and afresh from the float solution. Returns the held fix too, unless that refutes it."""
-        signals, settings = estimate.signals, self._settings
-        doubted = np.isin(carriers.ranges.satellite, signals.satellite[signals.use == Use.EXCLUDED])
-        fresh = Resolution()
-        if not (held and held.is_sure and 0 <= estimate.time - self._checked < _CHECK_EVERY_S):
-            self._checked, fresh = estimate.time, fix_from(window, carriers, errors_m2, doubted, settings)
-        if held is None:
-            return fresh, None
-        prior = _held_prior(held, rotation)
-        if fresh.fixed and _fixed_prior(fresh.fixed, carriers).sigmas_from(prior) > _AGREEING_SIGMAS:
+    def _still_held(self, floating: Candidate, separated: Separated, blocks: dict[str, slice]) -> Candidate | None:
+        """While it agrees with itself and with the float solution, and knows more than that."""
+        if (held := self.held.now(separated, blocks)) is None:
+            return None
+        ours, theirs = held_prior(held, separated.rotation_enu_ecef), float_prior(floating, separated.rotation_enu_ecef)
+        if separation_statistics(held.hypotheses).max() > _LARGEST_SEPARATION_SIGMAS or not ours.agrees_with(theirs):
+            self.restart()
+        elif np.trace(ours.covariance_m2) > _USEFUL_SHARE * np.trace(theirs.covariance_m2):
             self.held.restart()
-            return replace(fresh, fixed=None, refusal="a new fix and the held one disagree"), None
-        return _surer(fix_from(prior, carriers, errors_m2, doubted, settings), fresh), held
+        else:
+            return held
+        return None
+
+    def _remember(self, estimate: Estimate, floating: Candidate, held: Candidate | None, rotation: Floats) -> None:
+        oldest_s, signals = self._settings.max_correction_age_s + 1, estimate.signals
+        self._known = {time: known for time, known in self._known.items() if 0 < estimate.time - time <= oldest_s}
+        self._known[estimate.time] = _Known(
+            float_prior(floating, rotation, code_variance_factor(estimate)),
+            held_prior(held, rotation) if held else None,
+            bool(held and held.is_sure),
+            signals.satellite[signals.use == Use.EXCLUDED],
+        )
+
+    def _resolve(self, carriers: Differences, earlier: Differences | None) -> tuple[Ambiguities, Resolution]:
+        """A late base epoch is fixed at its own time, where it has not aged. The integers hold while the arcs do."""
+        now = self._known[carriers.ranges.time]
+        if earlier and (then := self._known.get(earlier.ranges.time)):
+            _, rows, earlier_rows = np.intersect1d(carriers.arc, earlier.arc, return_indices=True)
+            if 2 * len(rows) > len(carriers):
+                resolution = self._search(self._errors.of(earlier.select(earlier_rows)), then)
+                ambiguities = self._errors.of(carriers.select(rows))
+                resolution = _checked(ambiguities, ambiguities.given(resolution, now.window), now.held)
+                if resolution.fixed or resolution.refusal == _DISAGREEMENT:
+                    return ambiguities, resolution
+        ambiguities = self._errors.of(carriers)
+        return ambiguities, self._search(ambiguities, now)
+
+    def _search(self, ambiguities: Ambiguities, known: _Known) -> Resolution:
+        """Afresh from the float solution, and onward from the held fix."""
+        ranges, resolution = ambiguities.carriers.ranges, Resolution()
+        doubted = np.isin(ranges.satellite, known.excluded)
+        if not (known.is_sure and 0 <= ranges.time - self._checked < _CHECK_EVERY_S):
+            self._checked = ranges.time
+            resolution = _checked(ambiguities, ambiguities.fix(known.window, doubted, self._settings), known.held)
+        if known.held and resolution.refusal != _DISAGREEMENT:
+            resolution = surer(ambiguities.fix(known.held, doubted, self._settings), resolution)
+        self._errors.learn(resolution)
+        return resolution
 
 
-def _surer(onward: Resolution, fresh: Resolution) -> Resolution:
-    """Two fixes at one place are both right or both wrong. The one from the held fix has the more carriers."""
-    if not (onward.fixed and fresh.fixed):
-        return fresh if fresh.fixed else onward
-    surer = min(onward, fresh, key=lambda each: each.wrong_fix_probability)
-    if math.dist(onward.fixed.state[:3], fresh.fixed.state[:3]) > _SAME_PLACE_M:
-        return surer
-    return replace(onward, wrong_fix_probability=surer.wrong_fix_probability)
+def _checked(ambiguities: Ambiguities, resolution: Resolution, held: Prior | None) -> Resolution:
+    if held and resolution.fixed and not ambiguities.position(resolution.fixed).agrees_with(held):
+        return replace(resolution, fixed=None, refusal=_DISAGREEMENT)
+    return resolution
 
 
-def _fixed_prior(fixed: Fixed, carriers: Differences) -> Prior:
-    return Prior(carriers.origin_ecef_m + fixed.state[:3], fixed.covariance[:3, :3])
-
-
-def _still_holds(held: Candidate, floating: Candidate, rotation: Floats) -> bool:
-    """Whether it agrees with itself and with the float solution, and still knows more than that."""
-    ours, theirs = _held_prior(held, rotation), _float_prior(floating, rotation)
-    return bool(
-        separation_statistics(held.hypotheses).max() < _AGREEING_SIGMAS
-        and ours.sigmas_from(theirs) < _AGREEING_SIGMAS
-        and np.trace(ours.covariance_m2) < _USEFUL_SHARE * np.trace(theirs.covariance_m2)
-    )
-
-
-def _moved(estimate: Estimate, position_ecef_m: Floats, covariance_enu_m2: Floats) -> Estimate:
-    return replace(estimate, position_ecef_m=position_ecef_m, position_covariance_enu_m2=covariance_enu_m2)
-
-
-def _with_figures(estimate: Estimate, carriers: Differences, resolution: Resolution, rotation: Floats) -> Estimate:
-    estimate = replace(
+def _with_figures(estimate: Estimate, resolution: Resolution) -> Estimate:
+    count = {"fixed_ambiguities": float(resolution.fixed.ambiguity_count)} if resolution.fixed else {}
+    return replace(
         estimate,
         ambiguity_ratio=resolution.ratio,
         adop_cycles=resolution.adop_cycles,
         wrong_fix_probability=resolution.wrong_fix_probability,
+        extras={**estimate.extras, **count},
     )
-    if (fixed := resolution.fixed) is None:
-        return estimate
-    covariance_m2 = rotation @ fixed.covariance[:3, :3] @ rotation.T + _ANTENNA_SIGMA_M**2 * np.eye(3)
-    extras = {**estimate.extras, "fixed_ambiguities": float(fixed.ambiguity_count)}
-    estimate = _moved(estimate, carriers.origin_ecef_m + fixed.state[:3], covariance_m2)
-    is_precise = major_sigma_m(covariance_m2) < _FIXED_SIGMA_M and covariance_m2[2, 2] < _FIXED_UP_SIGMA_M**2
-    return replace(estimate, mode=Mode.RTK_FIXED if is_precise else Mode.RTK_FLOAT, extras=extras)
 
 
-def _float_prior(floating: Candidate, rotation_enu_ecef: Floats, factor: float = 1.0) -> Prior:
-    """Widened by the separations and the bias, so that a faulty satellite does not make wrong integers look sure."""
-    hypotheses = floating.hypotheses
-    covariance_m2 = hypotheses.covariance_enu_m2[0] + hypotheses.scatter_enu_m2()
-    covariance_m2 += np.diag(np.minimum((hypotheses.bias_enu_m[0] / 2) ** 2, covariance_m2.diagonal()))
-    return Prior(floating.position_ecef_m, factor * rotation_enu_ecef.T @ covariance_m2 @ rotation_enu_ecef)
-
-
-def _held_prior(held: Candidate, rotation_enu_ecef: Floats) -> Prior:
-    covariance_m2 = held.hypotheses.covariance_enu_m2[0] + held.hypotheses.scatter_enu_m2()
-    covariance_m2 = rotation_enu_ecef.T @ covariance_m2 @ rotation_enu_ecef
-    return Prior(held.position_ecef_m, covariance_m2, held.wrong_probability, is_of_a_fix=True)
-
-
-def _code_variance_factor(estimate: Estimate) -> float:
-    """Below 1 where the residuals, excluded ones too, prove the codes better than a city's error model takes them."""
-    signals: Signals = estimate.signals
-    unbiased = ~np.isin(signals.satellite.astype("U1"), BIASED_BETWEEN_MAKES)
-    seen = signals.select((signals.use != Use.MASKED) & unbiased)
-    satellites = set(seen.satellite.tolist())
-    redundancy = len(satellites) - 3 - len({name[0] for name in satellites})
-    if redundancy < 1:
-        return 1.0
-    squares = len(satellites) * np.mean(seen.residual_m**2 * seen.weight_per_m2)
-    least = _LEAST_VARIANCE_FACTOR / max(estimate.extras["street_scale"], 1.0)
-    return float(np.clip(squares / chdtri(redundancy, _VARIANCE_CONFIDENCE), least, 1.0))
+def _at_fix(estimate: Estimate, fix: Prior, rotation: Floats) -> tuple[Estimate, str]:
+    covariance_m2 = rotation @ fix.covariance_m2 @ rotation.T + _ANTENNA_SIGMA_M**2 * np.eye(3)
+    estimate = replace(estimate, position_ecef_m=fix.position_ecef_m, position_covariance_enu_m2=covariance_m2)
+    if major_sigma_m(covariance_m2) < _FIXED_SIGMA_M and covariance_m2[2, 2] < _FIXED_UP_SIGMA_M**2:
+        return replace(estimate, mode=Mode.RTK_FIXED), ""
+    return estimate, "too few ambiguities can be fixed"

@@ -12,7 +12,7 @@ from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.estimation.default.hypotheses.bank import Bank, Hypothesis
 from gnss_integrity_nodes.estimation.default.hypotheses.separation import Separated
 from gnss_integrity_nodes.estimation.default.rtk.fixed_bound import Candidate
-from gnss_integrity_nodes.estimation.default.sensor import Sensor, Solved
+from gnss_integrity_nodes.estimation.default.sensor import Sensor
 from gnss_integrity_nodes.estimation.default.state import POSITION, Transition
 
 _BLOCK = "fixed position"
@@ -52,10 +52,6 @@ class HeldFix(Sensor):
             transition.predicted[block], transition.matrix[block] = transition.previous.mean[POSITION], 0.0
             transition.matrix[block, POSITION] = np.eye(3)
         transition.loosen(block, is_new * _FIRST_SIGMA_M**2 + _WALK_M2PS * transition.interval_s)
-
-    def learn(self, solved: Solved) -> None:
-        if solved.excluded:  # the fault may have had a part in the fix
-            self._fix = None
 
     def now(self, separated: Separated, blocks: dict[str, slice]) -> Candidate | None:
         """Each hypothesis's solution, were its position at the fix what its own carriers made it then."""

@@ -35,7 +35,7 @@ class Rtk:
         self.held_fix = self._fixer.held
 
     def restart(self) -> None:
-        self.held_fix.restart()
+        self._fixer.restart()
 
     def correct(self, inputs: Inputs) -> RangeEpoch:
         if self._differencer is None and any(isinstance(record, BaseEpoch) for record in inputs.aiding):
@@ -49,7 +49,7 @@ class Rtk:
         return np.isin(ranges.satellite, self._differences.ranges.satellite)
 
     def carriers(self) -> Differences | None:
-        return self._differences.select(self._differences.arc != NO_ARC) if self._differences else None
+        return _with_arcs(self._differences)
 
     def error_share(self) -> float:
         """How much of the atmosphere's and the orbits' errors the corrections leave."""
@@ -85,10 +85,15 @@ class Rtk:
         else:
             notes.append("too few satellites in common with the base")
         to_fix = carriers if estimate.mode is Mode.RTK_FLOAT else None
-        estimate, refusal = self._fixer.refine(estimate, to_fix, separated, blocks)
+        earlier = _with_arcs(self._differencer.at_own_time()) if to_fix else None
+        estimate, refusal = self._fixer.refine(estimate, to_fix, earlier, separated, blocks)
         notes.append(refusal and f"not fixed: {refusal}")
         hypotheses = estimate.hypotheses.widened(base.misplacement_enu_m)
         return replace(estimate, hypotheses=hypotheses, note="; ".join(filter(None, notes)))
+
+
+def _with_arcs(differences: Differences | None) -> Differences | None:
+    return differences.select(differences.arc != NO_ARC) if differences else None
 
 
 def _satellites(differences: Differences | None) -> int:
