@@ -15,11 +15,11 @@ from gnss_integrity_nodes.integrity.monitor import POSITION_JUMP
 from gnss_integrity_nodes.solution import Estimate
 
 _JUMP_SIGMAS, _STANDS_S = 6.0, 25.0
-_AGREEING_SIGMAS, _AGREEING_SHARE, _FEWEST_SATELLITES = 2.5, 0.85, 6
+_AGREEING_SIGMAS, _AGREEING_SHARE, _FEWEST_SATELLITES = 2.5, 0.85, 7
 # Reflections alone can agree on the vehicle's image in a wall. They are weaker than the signals that they replace.
 _STRONG_SHARE, _WEIGHT_MEMORY_S = 0.5, 300.0
 _TELLING_RATIO = 5.0  # of a sigma to the best one; a vaguer code agrees with any place
-_DISAGREEING_SHARE = 0.25  # of the codes, with the prediction; with fewer the fit is spared
+_DISAGREEING_SHARE = 0.5  # of the codes, with the prediction; a few reflections can be fitted by a jump too
 
 
 class PositionJump:
@@ -35,7 +35,7 @@ class PositionJump:
         self._best_weight = max(weight, self._best_weight * math.exp(-transition.interval_s / _WEIGHT_MEMORY_S))
         if len(code) < _FEWEST_SATELLITES or weight < _STRONG_SHARE * self._best_weight:
             return
-        if np.mean(np.abs(code.innovation - np.median(code.innovation)) > limit_m) < _DISAGREEING_SHARE:
+        if np.mean(np.abs(code.innovation - np.median(code.innovation)) > limit_m) <= _DISAGREEING_SHARE:
             return
         fit = codes_alone(code, code.innovation)
         agree = np.abs(code.innovation - code.design[:, PLACE] @ fit.step) < limit_m

@@ -14,7 +14,7 @@ from gnss_integrity_nodes.estimation.default.sensor import Sensor, Solved
 from gnss_integrity_nodes.estimation.default.state import POSITION, Transition
 
 _CLOCK = "carrier clock"  # the rover's less the base's, new at each epoch
-_UNKNOWN_M = 30.0
+_UNKNOWN_M = 300.0  # an ambiguity starts from its code, which must not count again that way
 _MOST_SATELLITES = 16  # each further one costs time, and adds nothing to a float solution
 _INFLATION_AT_1_HZ = 4.0  # for multipath that lasts a few seconds; the walk is for what lasts longer
 _WALK_M2PS, _LINK_S = 5e-5, 300.0
