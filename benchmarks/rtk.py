@@ -1,4 +1,4 @@
-"""Regenerates the tables of docs/rtk.md: `python benchmarks/rtk.py DATA_FOLDER [--write]`.
+"""Regenerates the table of docs/reference/rtk-results.md: `python benchmarks/rtk.py DATA_FOLDER [--write]`.
 
 RTKLIB's `rnx2rtkp` must be on the path. Times are process CPU time, so set OPENBLAS_NUM_THREADS=1.
 """
@@ -6,6 +6,7 @@ RTKLIB's `rnx2rtkp` must be on the path. Times are process CPU time, so set OPEN
 import argparse
 import math
 import re
+import shutil
 import subprocess
 import tempfile
 import time
@@ -24,23 +25,20 @@ from gnss_integrity_nodes.formats.drive.base_position import parse_base_position
 from gnss_integrity_nodes.formats.drive.stream import read_drive
 from gnss_integrity_nodes.formats.rinex.header import parse_time
 from gnss_integrity_nodes.gnss.aiding import BaseEpoch
+from gnss_integrity_nodes.gnss.geodesy import rotation_enu_ecef_at
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.integrity.monitor import Monitor
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.problems import Skipped
-from gnss_integrity_nodes.simulation.base import SimulatedBase
-from gnss_integrity_nodes.simulation.drive import SimulatedDrive
-from gnss_integrity_nodes.simulation.settings import SimulationSettings
-from gnss_integrity_nodes.solution import Mode
+from gnss_integrity_nodes.solution import Mode, Protection, Status
 
-METHODS = ("default", "rtk-fgo", "rtk-ekf")
 HEADER = (
-    "Drive", "Method", "Positions", "Fixed", "Fixes over 15 cm off", "Fixed: median, cm", "95 %, cm", "largest, cm",
-    "All: 95 %, m", "Ratio", "ADOP, cycles", "Median HPL, m", "Time, ms",
+    "Drive", "Method", "Positions", "Fixed", "Within 1.4 m, %", "Median HPL, m", "Outside the HPL",
+    "Fixes over 15 cm off", "Fixed: median, cm", "largest, cm", "Time, ms", "99 %, ms",
 )  # fmt: skip
 RTKLIB_OPTIONS = "pos1-navsys=61\npos2-gloarmode=off\npos1-ionoopt=brdc\npos1-tropopt=saas\n"
 WRONG_FIX_M = 0.15
-SCENES, SEEDS, SIMULATED_S = ("suburb", "city", "canyon"), (11,), 150.0
+LANE_M = 1.4
 
 
 @dataclass(frozen=True)
@@ -79,6 +77,21 @@ CASES = (
         ("hksc1610.nav",),
         "-2414266.9197,5386768.9868,2407460.0314",
     ),
+    Case(
+        "wuhan-rtk",
+        "rtkROVER.oem719",
+        "rtkBASE.oem719",
+        (),
+        "30.5429959,114.3555135,40",
+        "30.528729078,114.357113199,47.939",
+    ),
+    Case(
+        "cardedeu-rtk",
+        "CARD00ESP_R_20203341240_20M_01S_MO.rnx.gz",
+        "MARE00ESP_R_20203341240_20M_01S_MO.rnx.gz",
+        ("CARD00ESP_R_20203340900_15H_MN.rnx",),
+        "4777633.8950,203108.9850,4206595.1490",
+    ),
 )
 
 
@@ -86,14 +99,12 @@ class Point(NamedTuple):
     second: int  # of the week
     position_ecef_m: Floats
     fixed: bool
-    ratio: float
-    adop_cycles: float = math.nan
     cpu_ms: float = math.nan
-    hpl_m: float = math.nan
+    protection: Protection | None = None
 
 
-def solve(records: Iterable[BaseRecord | ObservationEpoch], method: str) -> Iterator[Point]:
-    estimator, monitor = Estimator(EstimatorSettings(method=method)), Monitor(IntegritySettings())
+def solve(records: Iterable[BaseRecord | ObservationEpoch]) -> Iterator[Point]:
+    estimator, monitor = Estimator(EstimatorSettings()), Monitor(IntegritySettings())
     for record in records:
         if isinstance(record, BaseEpoch):
             estimator.add_aiding(record)
@@ -102,11 +113,11 @@ def solve(records: Iterable[BaseRecord | ObservationEpoch], method: str) -> Iter
         else:
             start_s = time.process_time()
             estimate = estimator.update(record)
-            hpl_m = monitor.assess(estimate).horizontal_m
+            protection = monitor.assess(estimate)
             cpu_ms = 1000 * (time.process_time() - start_s)
             if estimate.mode:
-                fixed, figures = estimate.mode is Mode.RTK_FIXED, (estimate.ambiguity_ratio, estimate.adop_cycles)
-                yield Point(round(record.time.tow_s), estimate.position_ecef_m, fixed, *figures, cpu_ms, hpl_m)
+                fixed = estimate.mode is Mode.RTK_FIXED
+                yield Point(round(record.time.tow_s), estimate.position_ecef_m, fixed, cpu_ms, protection)
 
 
 def records_of(case: Case, folder: Path) -> list[BaseRecord | ObservationEpoch]:
@@ -122,10 +133,11 @@ def rtklib(case: Case, folder: Path, resolution: str = "continuous") -> list[Poi
         options.write_text(f"{RTKLIB_OPTIONS}pos2-armode={resolution}\n")
         command = ["rnx2rtkp", "-k", str(options), "-p", "2", "-f", "2", "-m", "15", "-e", "-r"]
         command += map(str, parse_base_position(case.base_position))
-        command += [str(folder / name) for name in (case.rover, case.base, *case.navigation)]
+        # It unpacks a file where that lies.
+        command += [shutil.copy(folder / name, temporary) for name in (case.rover, case.base, *case.navigation)]
         lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
     rows = [line.split() for line in lines if not line.startswith("%")]
-    return [Point(_second(*row[:2]), np.array(row[2:5], float), row[5] == "1", float(row[14])) for row in rows]
+    return [Point(_second(*row[:2]), np.array(row[2:5], float), row[5] == "1") for row in rows]
 
 
 def _second(date: str, clock: str) -> int:
@@ -133,56 +145,46 @@ def _second(date: str, clock: str) -> int:
 
 
 def table_row(name: str, method: str, points: list[Point], reference: dict[int, Floats]) -> list[object]:
-    compared = [point for point in points if point.second in reference]
-    errors_m = np.array([math.dist(point.position_ecef_m, reference[point.second]) for point in compared])
-    fixed_m = errors_m[[point.fixed for point in compared]]
-
     def figure(values: Iterable[float], percentile: float, digits: int) -> str:
         known = [value for value in values if math.isfinite(value)]
         return f"{np.percentile(known, percentile):.{digits}f}" if known else ""
 
-    fixes = [point for point in points if point.fixed]
+    errors_m = [
+        (point, math.hypot(*(rotation_enu_ecef_at(true_m) @ (point.position_ecef_m - true_m))[:2]))
+        for point in points
+        if (true_m := reference.get(point.second)) is not None
+    ]
+    fixed_m = np.array([error_m for point, error_m in errors_m if point.fixed])
+    outside = [error_m > point.protection.horizontal_m for point, error_m in errors_m if point.protection]
+    levels = [point.protection for point in points if point.protection]
+    in_lane = [level.status is Status.AVAILABLE and level.horizontal_m <= LANE_M for level in levels]
     return [
         name,
         method,
         len(points),
-        f"{len(fixes)} ({100 * len(fixes) / len(points):.0f} %)",
+        sum(point.fixed for point in points),
+        f"{100 * np.mean(in_lane):.0f}" if levels else "",
+        figure((level.horizontal_m for level in levels), 50, 2),
+        f"{sum(outside)} of {len(outside)}" if outside else "",
         f"{(fixed_m > WRONG_FIX_M).sum()} of {len(fixed_m)}" if len(fixed_m) else "",
-        *(figure(100 * fixed_m, percentile, 1) for percentile in (50, 95, 100)),
-        figure(errors_m, 95, 2),
-        figure((point.ratio for point in fixes), 50, 1),
-        figure((point.adop_cycles for point in fixes), 50, 3),
-        figure((point.hpl_m for point in points), 50, 2),
-        figure((point.cpu_ms for point in points), 50, 0),
+        *(figure(100 * fixed_m, percentile, 1) for percentile in (50, 100)),
+        *(figure((point.cpu_ms for point in points), percentile, 0) for percentile in (50, 99)),
     ]
 
 
 def rows(data: Path) -> Iterator[list[object]]:
     for case in CASES:
         folder = data / "drives" / case.folder
-        records = records_of(case, folder)
-        tracks = {method: list(solve(records, method)) for method in METHODS}
-        theirs = {f"RTKLIB {mode}": rtklib(case, folder, mode) for mode in ("continuous", "instantaneous")}
-        tracks |= theirs
-        fullest = max(theirs, key=lambda name: sum(point.fixed for point in theirs[name]))
-        reference = {point.second: point.position_ecef_m for point in theirs[fullest] if point.fixed}
+        ours = list(solve(records_of(case, folder)))
+        theirs = [rtklib(case, folder, mode) for mode in ("continuous", "instantaneous") if case.navigation]
+        fullest = max(theirs, key=lambda points: sum(point.fixed for point in points), default=[])
+        reference = {point.second: point.position_ecef_m for point in fullest if point.fixed}
         if case.rover_position:
-            seconds = {point.second for points in tracks.values() for point in points}
+            seconds = {point.second for point in ours + fullest}
             reference = dict.fromkeys(seconds, parse_base_position(case.rover_position))
-        for method, points in tracks.items():
-            is_reference = method == fullest and not case.rover_position
-            yield table_row(case.folder, method, points, {} if is_reference else reference)
-    for scene in SCENES:
-        tracks, reference = {method: [] for method in METHODS}, {}
-        for seed in SEEDS:
-            drive = SimulatedDrive(SimulationSettings(scene=scene, duration_s=SIMULATED_S), seed)
-            records, shift = list(with_base(drive, SimulatedBase(drive))), seed * 1_000_000
-            truth_m = drive.trajectory.position_ecef_m(np.arange(float(drive.epoch_count)))
-            reference |= dict(enumerate(truth_m, shift + round(drive.start.tow_s)))
-            for method in METHODS:
-                tracks[method] += [point._replace(second=point.second + shift) for point in solve(records, method)]
-        for method, points in tracks.items():
-            yield table_row(f"simulated {scene}", method, points, reference)
+        yield table_row(case.folder, "default", ours, reference)
+        if fullest:
+            yield table_row(case.folder, "RTKLIB", fullest, reference if case.rover_position else {})
 
 
 def main() -> None:
@@ -190,9 +192,9 @@ def main() -> None:
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds drives/")
-    parser.add_argument("--write", action="store_true", help="replace the table in docs/rtk.md")
+    parser.add_argument("--write", action="store_true", help="replace the table in docs/reference/rtk-results.md")
     arguments = parser.parse_args()
-    publish("rtk", HEADER, rows(arguments.data), arguments.write, "rtk.md")
+    publish("rtk", HEADER, rows(arguments.data), arguments.write, "reference/rtk-results.md")
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from gnss_integrity_nodes.gnss.time import GpsTime
 
 # In an estimate's extras. The first two are the vehicle's yaw from two antennas, while there is no attitude.
 YAW, YAW_SIGMA = "yaw_enu_rad", "yaw_sigma_rad"
+WRONG_FIX = "wrong fix"  # opens the labels of the hypotheses that leave the float solution
 UNCONFIRMED_YAW = "unconfirmed_yaw_flag"  # the attitude's yaw rests on their integers alone, and bounds nothing
 
 
@@ -86,6 +87,13 @@ class Hypotheses(Table):
     def scatter_enu_m2(self) -> Floats:
         """Of the solutions about the estimate."""
         return self.separation_enu_m.T @ self.separation_enu_m / len(self)
+
+    def without_fix(self) -> "Hypotheses":
+        """Those of the float solution, where the estimate rests on a fix."""
+        floats = self.select(np.char.startswith(self.label, WRONG_FIX))
+        if not floats.probability.sum() > 0:
+            return self
+        return replace(floats, probability=floats.probability / floats.probability.sum())
 
     def widened(self, offset_enu_m: Floats) -> "Hypotheses":
         """For an estimate that may be this much further from every solution. The tests stay as they were."""

@@ -39,7 +39,7 @@ BREAKS = [Break(*row) for row in (
     ("hypothesis: wheel slip", "imu/wheels.py", "PROBABILITY = 1e-4", "PROBABILITY = 0.0", "inertial wheels"),
     ("hypothesis: IMU failure", "imu/sensor.py", '"imu", probability', '"imu", 0.0', "inertial uses_up"),
     ("hypothesis: heading", "imu/heading.py", "PROBABILITY = 1e-3", "PROBABILITY = 0.0", "heading drifts"),
-    ("hypothesis: wrong fix", "rtk/fixed_bound.py", "if disputed or not", "if False and not", "rtk may_be_wrong"),
+    ("hypothesis: wrong fix", "rtk/fixed_bound.py", "math.sqrt(wrong_probability)", "0", "rtk may_be_wrong"),
     ("hypothesis: suspects left out", "sensor.py", "source not in self.suspects", "True", "hypotheses textbook"),
     ("hypothesis: first fix", "tracker.py", "_PLACE_M = 1000.0", "_PLACE_M = 0.0", "hypotheses first_fix"),
     ("hypothesis: hindsight", "hypotheses/history.py", "_SIGMAS = 0.5", "_SIGMAS = 1e9", "graph fault_free"),
@@ -91,6 +91,8 @@ BREAKS = [Break(*row) for row in (
     ("check: heading, course", "imu/heading.py", "_against_course = True", "_against_course = False", "heading alone"),
     ("check: heading by IMU", "imu/heading.py", "= is_broken(measured, transition)", "= False", "heading jump"),
     ("check: heading's alignment", "imu/heading.py", " or self._imu.is_disputed", "", "heading slow"),
+    ("check: held fix", "rtk/ambiguities.py", "_M = 4.0, 0.04", "_M = 1e9, 0.04", "rtk taken_back"),
+    ("check: carriers' scale", "rtk/carrier_errors.py", "= 9.0, 0.2", "= 1.0, 0.2", "rtk beyond_the_model"),
     ("window: switches", "graph.py", "_NOTABLE_SIGMAS = 0.3", "_NOTABLE_SIGMAS = 1e9", "graph taken_back"),
     ("window: IMU", "imu/link.py", "_RAD = 0.02", "_RAD = 9.0", "inertial linearises"),
 )]

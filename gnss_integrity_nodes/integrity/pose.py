@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.gnss.time import GpsTime
 from gnss_integrity_nodes.integrity.levels import track_axes
+from gnss_integrity_nodes.integrity.separation import separation_levels
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.solution import UNCONFIRMED_YAW, Estimate, Protection, Solution, Status
 
@@ -30,8 +31,7 @@ def pose_protection(ours: Solution, pose: OtherPose, limits: IntegritySettings) 
     """`ours` is a nearby epoch. The pose's own heading is under test too, so it is not used."""
     estimate, level, span_s = ours.estimate, ours.protection, pose.time - ours.estimate.time
     claimed_sigmas = math.sqrt(-2 * math.log(limits.integrity_risk))
-    # What can pull the position by so many of its sigmas can pull the velocity and the heading as far.
-    sigmas = max(claimed_sigmas, level.horizontal_m / max(_sigma(estimate.position_covariance_enu_m2[:2, :2]), 1e-3))
+    sigmas = max(claimed_sigmas, _pull_sigmas(ours))
     travel_m, travel_error_m = _travel(estimate, span_s, sigmas)
     arm_enu_m, arm_error_m, arm_height_error_m = _arm(estimate, pose.lever_arm_m, span_s, sigmas)
     apart_m = pose.offset_enu_m - (travel_m - arm_enu_m)
@@ -62,6 +62,19 @@ def pose_protection(ours: Solution, pose: OtherPose, limits: IntegritySettings) 
         return replace(bounded, status=Status.ALARM, reason=f"the pose's height is {abs(apart_m[2]):.1f} m from GNSS")
     reason = limits.exceeded(bounded) if 0 < bounded.horizontal_m < math.inf else "no protection level can be computed"
     return replace(bounded, status=Status.UNAVAILABLE, reason=reason) if reason else bounded
+
+
+def _pull_sigmas(ours: Solution) -> float:
+    """What can pull the position by so many of its sigmas can pull the velocity and the heading as far.
+
+    Those two are the float solution's, so under RTK it is that solution's level which counts.
+    """
+    estimate, level_m = ours.estimate, ours.protection.horizontal_m
+    covariance_m2, floats = estimate.position_covariance_enu_m2, estimate.hypotheses.without_fix()
+    if floats is not estimate.hypotheses:
+        risk, covariance_m2 = ours.protection.integrity_risk, floats.covariance_enu_m2[0]
+        level_m = separation_levels(floats, risk, estimate.false_alarm_rate, 0.0).horizontal_m
+    return level_m / max(_sigma(covariance_m2[:2, :2]), 1e-3) if level_m > 0 else math.inf
 
 
 def _travel(estimate: Estimate, span_s: float, sigmas: float) -> tuple[Floats, float]:

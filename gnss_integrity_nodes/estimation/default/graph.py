@@ -74,7 +74,7 @@ class Node:
 
 
 def _factor(terms: Sequence[tuple[Key, Floats]], target: Floats) -> Factor:
-    """gtsam gets each state back to front. Its Cholesky takes two last pivots of unlike size for a singular system."""
+    """gtsam gets each state back to front. Its Cholesky takes pivots of unlike size for a singular system."""
     return linear_factor([(key, matrix[:, ::-1]) for key, matrix in terms], target)
 
 

@@ -24,6 +24,11 @@ class State:
     covariance: Floats
     blocks: dict[str, slice]
 
+    @property
+    def position_sigma_m(self) -> float:
+        """In three dimensions."""
+        return float(np.sqrt(np.trace(self.covariance[POSITION, POSITION])))
+
 
 class Transition:
     """`new - predicted = matrix @ (old - previous.mean) + offset + noise`. Each sensor fills in its own rows."""

@@ -214,7 +214,7 @@ class Tracker:
             sensor.learn(solved)
         if solved.excluded:  # the fault may have had a part in a fix
             self._rtk.restart()
-        sigma_m = float(np.sqrt(np.trace(solved.state.covariance[POSITION, POSITION])))
+        sigma_m = solved.state.position_sigma_m
         if is_false_start(solved, sigma_m):
             self._last, self._last_good = None, self._good_at_start
         else:

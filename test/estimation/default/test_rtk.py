@@ -1,22 +1,27 @@
 """The default method with a base station. `bounded_run` itself fails on a misleading epoch."""
 
+import itertools
 import math
 from dataclasses import replace
 from functools import cache
-from itertools import groupby
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from benchmarks.rtk import CASES, records_of
 from gnss_integrity_nodes import pipeline
+from gnss_integrity_nodes.estimation.default.rtk import fixer
+from gnss_integrity_nodes.estimation.default.rtk.held_fix import HeldFix
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 from gnss_integrity_nodes.formats.drive.base import with_base
 from gnss_integrity_nodes.formats.drive.base_position import parse_base_position
 from gnss_integrity_nodes.formats.tables.imu import interleave
 from gnss_integrity_nodes.gnss.aiding import BaseEpoch
+from gnss_integrity_nodes.gnss.geodesy import rotation_enu_ecef_at
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
+from gnss_integrity_nodes.integrity.pose import OtherPose, pose_protection
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.simulation.base import SimulatedBase
 from gnss_integrity_nodes.simulation.imu import simulate_imu
@@ -84,7 +89,9 @@ def test_a_moving_rover_is_fixed_and_agrees_with_the_papers_filter(recorded):
     )
     pairs = [(one, other) for one, other in zip(ours, theirs, strict=True) if one.mode is Mode.RTK_FIXED]
     assert len(pairs) >= 95
-    assert max(math.dist(one.position_ecef_m, other.position_ecef_m) for one, other in pairs) < 0.03
+    rotation = rotation_enu_ecef_at(ours[0].position_ecef_m)
+    apart_enu_m = np.array([rotation @ (one.position_ecef_m - other.position_ecef_m) for one, other in pairs])
+    assert (np.abs(apart_enu_m) < [0.015, 0.015, 0.05]).all()  # ours allows for the wet delay, so its height is looser
 
 
 def test_in_the_city_every_epoch_has_a_position_and_the_fixes_lie_on_a_smooth_road(recorded):
@@ -93,7 +100,7 @@ def test_in_the_city_every_epoch_has_a_position_and_the_fixes_lie_on_a_smooth_ro
     estimates = [solution.estimate for solution in pipeline.solve(records, EstimatorSettings(), IntegritySettings())]
     assert sum(estimate.mode is not None for estimate in estimates) == 205
     radius_m = np.array([np.linalg.norm(e.position_ecef_m) if e.mode is Mode.RTK_FIXED else np.nan for e in estimates])
-    assert np.isfinite(radius_m).sum() > 65
+    assert np.isfinite(radius_m).sum() >= 100
     assert np.nanmax(np.abs(np.diff(radius_m, 2))) / 2 < WRONG_FIX_M
 
 
@@ -109,7 +116,10 @@ def test_the_mode_follows_the_corrections_with_no_restart(simulated, bounded_run
                 yield replace(epoch, observations=observations)
 
     run = bounded_run(with_base(records, base()), truth, max_correction_age_s=5.0)
-    modes = [mode for mode, _ in groupby(estimate.mode for estimate in run.estimates if estimate.mode != "rtk_float")]
+    modes = [
+        mode
+        for mode, _ in itertools.groupby(estimate.mode for estimate in run.estimates if estimate.mode != "rtk_float")
+    ]
     assert modes == [Mode.SINGLE, Mode.RTK_FIXED, Mode.SINGLE, Mode.DIFFERENTIAL, Mode.RTK_FIXED]
     assert run.estimates[38].correction_age_s == pytest.approx(4, abs=0.01)
     assert "too old" in run.estimates[45].note
@@ -138,12 +148,108 @@ def test_late_base_data_holds_no_epoch_back(recorded, bounded_run):
     assert run.estimates[-1].correction_age_s == pytest.approx(2)
 
 
+def delayed(records, delay_s, every_s):
+    waiting = []
+    for record in records:
+        if isinstance(record, BaseEpoch):
+            waiting += [record] * (round(record.observations.time.tow_s) % every_s == 0)
+            continue
+        while isinstance(record, ObservationEpoch) and waiting and record.time - waiting[0].observations.time > delay_s:
+            yield waiting.pop(0)
+        yield record
+
+
+@pytest.mark.parametrize(("delay_s", "every_s", "from_s"), [(9.5, 1, 16), (1.5, 15, 6)])
+def test_a_late_or_rare_base_epoch_is_fixed_at_its_own_time(recorded, bounded_run, delay_s, every_s, from_s):
+    records, truth = recorded("open-sky-5km", 35)
+    run = bounded_run(delayed(records, delay_s, every_s), truth)
+    assert run.error_m[from_s:].max() < 0.05
+    assert run.hpl_m[from_s:].max() < 0.6
+
+
+def spoiled_at(seconds, spoil):
+    return lambda second, epoch: spoil(epoch) if second in seconds else epoch
+
+
+@pytest.fixture(scope="module")
+def suburb(simulated):
+    records, truth = simulated(scene="suburb", systems="GC", frequencies=2, duration_s=45.0)
+    return list(with_base(records, SimulatedBase(truth))), truth
+
+
+def test_a_fix_is_held_while_few_carriers_are_left(suburb, bounded_run):
+    def few(epoch):
+        best = np.isin(epoch.satellite, epoch.satellite[np.argsort(-epoch.cn0_dbhz)[:8]])
+        return replace(epoch, carrier_cycles=np.where(best & (epoch.signal < "2J"), epoch.carrier_cycles, np.nan))
+
+    run, floating = (
+        bounded_run(*suburb, change=spoiled_at(range(20, 24), few), max_wrong_fix_probability=allowed)
+        for allowed in (1e-4, 0.0)
+    )
+    assert not fixed(run)[20:24].any()
+    assert run.error_m[20:24].max() < 0.2
+    assert (run.hpl_m[20:24] < 0.5 * floating.hpl_m[20:24]).all()
+    assert fixed(run)[25:].all()
+    assert np.char.startswith(run.estimates[22].hypotheses.label, "wrong fix").any()
+
+
+def test_a_held_fix_that_proves_wrong_is_taken_back(suburb, bounded_run, monkeypatch):
+    hold, times = HeldFix.hold, itertools.count()
+
+    def hold_wrongly(self, candidate, separated):
+        wrong_m = 0.6 * (next(times) == 15)
+        hold(self, replace(candidate, position_ecef_m=candidate.position_ecef_m + wrong_m), separated)
+
+    monkeypatch.setattr(HeldFix, "hold", hold_wrongly)
+    monkeypatch.setattr(fixer, "_CHECK_EVERY_S", 0.0)
+    run = bounded_run(*suburb)
+    assert sum("disagree" in estimate.note for estimate in run.estimates) == 1
+    assert fixed(run)[25:].all()
+
+
+def test_the_float_solution_has_a_level_of_its_own(suburb, bounded_run):
+    records, truth = suburb
+    run = bounded_run(records, truth, max_wrong_fix_probability=0.0)
+    no_carriers = [
+        replace(r, observations=replace(r.observations, carrier_cycles=r.observations.carrier_cycles * np.nan))
+        if isinstance(r, BaseEpoch)
+        else r
+        for r in records
+    ]
+    differential = bounded_run(no_carriers, truth)
+    assert run.hpl_m[-1] < 0.8 * differential.hpl_m[-1]
+    assert run.hpl_m[0] == pytest.approx(differential.hpl_m[0], rel=0.01)  # a first carrier tells nothing
+
+
+def test_a_base_15_km_away_gives_fixes(simulated, bounded_run):
+    records, truth = simulated(4, scene="suburb", frequencies=2, systems="GCE", duration_s=60.0, baseline_m=15_000.0)
+    run = bounded_run(with_base(records, SimulatedBase(truth)), truth)
+    assert fixed(run).sum() >= 10
+    assert run.error_m[fixed(run)].max() < WRONG_FIX_M
+
+
+def test_carriers_that_err_beyond_the_model_are_fixed_all_the_same(recorded, bounded_run):
+    """At Wuhan the satellites' carriers are 3 cm apart, alike on both bands, over 1.6 km."""
+    run = bounded_run(*recorded("wuhan-rtk", 20))
+    assert fixed(run)[5:].all()
+    assert run.error_m[-10:].max() < 0.03
+
+
+def test_another_pose_is_bounded_by_our_heading_under_a_fix(simulated, bounded_run):
+    records, truth = simulated(scene="suburb", systems="GC", frequencies=2, duration_s=60.0)
+    ours = bounded_run(interleave(with_base(records, SimulatedBase(truth)), simulate_imu(truth)), truth).solutions[-1]
+    arm_m = np.array([1.2, 0.0, 1.0])
+    offset_enu_m = -Rotation.from_quat(ours.estimate.orientation_enu_body_xyzw).apply(arm_m)
+    pose = OtherPose(ours.estimate.time, offset_enu_m, 0.01 * np.eye(3), arm_m)
+    assert pose_protection(ours, pose, IntegritySettings()).horizontal_m < 1.0
+
+
 def test_a_fix_that_may_be_wrong_keeps_the_float_solutions_level(simulated, bounded_run):
-    records, truth = simulated(21, scene="city", duration_s=60.0)
+    records, truth = simulated(21, scene="suburb", systems="GE", duration_s=60.0)
     records = list(with_base(records, SimulatedBase(truth)))
     run, floating = bounded_run(records, truth), bounded_run(records, truth, max_wrong_fix_probability=0.0)
     doubt = np.array([estimate.wrong_fix_probability for estimate in run.estimates])
-    doubtful = fixed(run) & (doubt > 1e-10)
+    doubtful = fixed(run) & (np.fmin.accumulate(doubt) > 1e-10)  # later on, a sure fix may be held
     assert doubtful.sum() > 5
     assert not fixed(floating).any()
     assert (run.hpl_m[doubtful] >= floating.hpl_m[doubtful]).all()

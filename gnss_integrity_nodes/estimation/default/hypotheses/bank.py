@@ -58,15 +58,16 @@ def _propagated(covariance: Floats, transition: Transition) -> Floats:
     matrix = transition.matrix
     source = np.abs(matrix).argmax(axis=1)
     decay = matrix[np.arange(len(matrix)), source]
-    mixed = 1 + int(np.flatnonzero(np.count_nonzero(matrix, axis=1) > 1).max(initial=0))
-    rows = (matrix[:mixed] @ covariance).reshape(-1, matrix.shape[1]) @ np.ascontiguousarray(matrix.T)
-    rows = rows.reshape(len(covariance), mixed, -1)
-    corner = rows[:, :, :mixed]
-    corner[:] = (corner + corner.transpose(0, 2, 1)) / 2  # no update would damp an asymmetry that rounding left
-    if len(matrix) != matrix.shape[1] or (source[mixed:] != np.arange(mixed, len(matrix))).any():
+    is_mixed = np.count_nonzero(matrix, axis=1) > 1
+    mixed = np.flatnonzero(is_mixed)
+    rows = (matrix[mixed] @ covariance).reshape(-1, matrix.shape[1]) @ np.ascontiguousarray(matrix.T)
+    rows = rows.reshape(len(covariance), len(mixed), len(matrix))
+    corner = rows[:, :, mixed]
+    rows[:, :, mixed] = (corner + corner.transpose(0, 2, 1)) / 2  # no update would damp an asymmetry that rounding left
+    if len(matrix) != matrix.shape[1] or (source != np.arange(len(matrix)))[~is_mixed & (decay != 0)].any():
         covariance = covariance.take(source, axis=1).take(source, axis=2)
     later = covariance * np.outer(decay, decay)
-    later[:, :mixed], later[:, :, :mixed] = rows, rows.transpose(0, 2, 1)
+    later[:, mixed], later[:, :, mixed] = rows, rows.transpose(0, 2, 1)
     later += transition.noise
     return np.asarray(later)
 

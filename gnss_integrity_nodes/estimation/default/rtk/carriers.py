@@ -7,15 +7,16 @@ import math
 
 import numpy as np
 
+from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.estimation.carrier.differences import Differences
 from gnss_integrity_nodes.estimation.default.measurements import Kind, Measurements
 from gnss_integrity_nodes.estimation.default.rtk.refinement import Rtk
 from gnss_integrity_nodes.estimation.default.sensor import Sensor, Solved
 from gnss_integrity_nodes.estimation.default.state import POSITION, Transition
 
-_CLOCK = "carrier clock"  # the rover's less the base's, new at each epoch
-_UNKNOWN_M = 300.0  # an ambiguity starts from its code, which must not count again that way
-_MOST_SATELLITES = 16  # each further one costs time, and adds nothing to a float solution
+_CLOCK, _CLOCK_SIGMA_M = "carrier clock", 30.0  # the rover's less the base's, new at each epoch
+_VAGUEST_M = 8.0  # gtsam fails on a state that is 4096 times less certain than its ties to others
+_FEWEST_SATELLITES, _MOST_SATELLITES = 4, 12  # each further one costs time, and adds little to a float solution
 _INFLATION_AT_1_HZ = 4.0  # for multipath that lasts a few seconds; the walk is for what lasts longer
 _WALK_M2PS, _LINK_S = 5e-5, 300.0
 _WIDTH, _SLIPPED_BELOW = 4.0, 0.2
@@ -24,51 +25,53 @@ _WIDTH, _SLIPPED_BELOW = 4.0, 0.2
 class Carriers(Sensor):
     def __init__(self, rtk: Rtk) -> None:
         self._rtk = rtk
-        self._carriers: Differences | None = None
+        self._carriers: Differences | None = None  # those that have an ambiguity
         self._names: list[str] = []
         self._slipped: set[str] = set()
+        self.restart()
+
+    def restart(self) -> None:
+        self._before: Differences | None = None  # all of the last epoch's
 
     def predict(self, transition: Transition) -> None:
         carriers = self._carriers = self._chosen(transition)
-        self._names = [f"ambiguity {arc}" for arc in carriers.arc.tolist()] if carriers else []
+        self._names = _names(carriers) if carriers else []
         stay = {*self._names, _CLOCK} - self._slipped if carriers else set()
         transition.drop(
             [name for name in transition.blocks if name.startswith(("ambiguity", _CLOCK)) and name not in stay]
         )
-        if not carriers:
+        if not (carriers and self._before):
             return
         if _CLOCK not in transition.blocks:
             transition.add([_CLOCK], np.zeros(1), np.zeros(1))
         transition.matrix[transition.blocks[_CLOCK]] = 0.0
-        new = np.array([name not in transition.blocks for name in self._names])
-        start_m = (carriers.carrier_misfit_m - carriers.code_misfit_m)[new]
-        transition.add(np.array(self._names)[new].tolist(), start_m, np.full(len(start_m), _UNKNOWN_M))
+        new = [name for name in self._names if name not in transition.blocks]
+        clock = transition.previous.blocks[_CLOCK] if len(new) < len(carriers) else slice(0)  # else it is free
+        _start_ambiguities(transition, self._before.select(np.isin(_names(self._before), new)), clock)
         walk_m2ps = _WALK_M2PS + carriers.link_sigma_m**2 / _LINK_S
         transition.loosen(transition.indices(self._names), walk_m2ps * transition.interval_s)
 
     def _chosen(self, transition: Transition) -> Differences | None:
         """The most precise carrier of each of the best satellites. One that has an ambiguity keeps its place."""
         carriers = self._rtk.carriers()
-        if not carriers:
+        if not (carriers and self._before) or transition.previous.position_sigma_m > _VAGUEST_M:
             return None
-        is_new = np.array([f"ambiguity {arc}" not in transition.blocks for arc in carriers.arc.tolist()])
+        carriers = carriers.select(np.isin(carriers.arc, self._before.arc))
+        is_new = np.array([name not in transition.blocks for name in _names(carriers)], bool)
         best: dict[str, int] = {}
         for row in np.lexsort((carriers.carrier_sigma_m, is_new)).tolist():
             best.setdefault(carriers.ranges.satellite[row], row)
+        if len(best) < _FEWEST_SATELLITES:
+            return None
         return carriers.select(np.sort(list(best.values())[:_MOST_SATELLITES]))
 
     def measure(self, transition: Transition, earlier: Measurements) -> Measurements:
         if not (carriers := self._carriers):
             return super().measure(transition, earlier)
         ambiguities, clock = transition.indices(self._names), transition.blocks[_CLOCK]
-        moved_m = transition.predicted[POSITION] - carriers.origin_ecef_m
-        # The troposphere was removed for the origin's height, and the ranges are curved about it.
-        range_m = np.linalg.norm(carriers.ranges.satellite_position_ecef_m - transition.predicted[POSITION], axis=1)
-        innovation_m = carriers.carrier_misfit_m - carriers.gradient_ecef @ moved_m - transition.predicted[ambiguities]
-        across_m2 = moved_m @ moved_m - (carriers.gradient_ecef @ moved_m) ** 2
-        innovation_m -= across_m2 / (2 * range_m)
+        innovation_m = _misfit_m(carriers, transition.predicted[POSITION]) - transition.predicted[ambiguities]
         transition.predicted[clock] = np.median(innovation_m)
-        transition.loosen(clock, _UNKNOWN_M**2)
+        transition.loosen(clock, _CLOCK_SIGMA_M**2)
         design = np.zeros((len(carriers), len(transition.predicted)))
         design[:, POSITION], design[:, clock] = carriers.gradient_ecef, 1.0
         design[np.arange(len(carriers)), ambiguities] = 1.0
@@ -88,3 +91,28 @@ class Carriers(Sensor):
         """A carrier whose switch goes off has slipped, or is NLOS. Its ambiguity starts again."""
         switch = solved.switch[solved.measured.kind == Kind.CARRIER].tolist()
         self._slipped = {name for name, each in zip(self._names, switch, strict=True) if each < _SLIPPED_BELOW}
+        self._before = self._rtk.carriers()
+
+
+def _start_ambiguities(transition: Transition, before: Differences, clock: slice) -> None:
+    """Each is what the last epoch's position and clock left of its carrier.
+
+    A prior about the code would count that code again, reflected or not, and one wide enough breaks the solver.
+    """
+    previous, names = transition.previous, _names(before)
+    left_m = _misfit_m(before, previous.mean[POSITION]) - previous.mean[clock].sum()
+    transition.add(names, left_m, math.sqrt(_INFLATION_AT_1_HZ) * before.carrier_sigma_m)
+    rows = transition.indices(names)
+    transition.matrix[rows, POSITION], transition.matrix[rows, clock] = -before.gradient_ecef, -1.0
+
+
+def _misfit_m(carriers: Differences, position_ecef_m: Floats) -> Floats:
+    """The troposphere was removed for the origin's height, and the ranges are curved about it."""
+    moved_m = position_ecef_m - carriers.origin_ecef_m
+    along_m = carriers.gradient_ecef @ moved_m
+    range_m = np.linalg.norm(carriers.ranges.satellite_position_ecef_m - position_ecef_m, axis=1)
+    return np.asarray(carriers.carrier_misfit_m - along_m - (moved_m @ moved_m - along_m**2) / (2 * range_m))
+
+
+def _names(carriers: Differences) -> list[str]:
+    return [f"ambiguity {arc}" for arc in carriers.arc.tolist()]

@@ -9,7 +9,7 @@ from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.estimation.carrier.differences import Differences
 from gnss_integrity_nodes.estimation.carrier.fixing import Fixed, channel_bias_cycles2
 from gnss_integrity_nodes.integrity.separation import major_sigma_m
-from gnss_integrity_nodes.solution import Hypotheses
+from gnss_integrity_nodes.solution import WRONG_FIX, Hypotheses
 
 _LARGEST_BUDGETED_PROBABILITY = 3e-6  # of a wrong fix; above it the level is the float solution's
 _LEAST_BUDGETED_PROBABILITY = 1e-9
@@ -29,12 +29,11 @@ class Candidate:
 
     @property
     def budgeted_probability(self) -> float:
-        """The root is about what the probability would be if every variance were twice the model's."""
-        return max(math.sqrt(self.wrong_probability), _LEAST_BUDGETED_PROBABILITY)
+        return _budgeted(self.wrong_probability)
 
     @property
     def is_sure(self) -> bool:
-        return self.budgeted_probability <= _LARGEST_BUDGETED_PROBABILITY
+        return is_sure(self.wrong_probability)
 
     def seen_from(self, position_ecef_m: Floats, rotation_enu_ecef: Floats) -> Hypotheses:
         """For an estimate that lies elsewhere."""
@@ -54,9 +53,18 @@ class Candidate:
         return replace(self, hypotheses=Hypotheses.join([ours, theirs]).select(rows))
 
 
+def is_sure(wrong_probability: float) -> bool:
+    return _budgeted(wrong_probability) <= _LARGEST_BUDGETED_PROBABILITY
+
+
+def _budgeted(wrong_probability: float) -> float:
+    """The root is about what the probability would be if every variance were twice the model's."""
+    return max(math.sqrt(wrong_probability), _LEAST_BUDGETED_PROBABILITY)
+
+
 def with_wrong_fix(right: Hypotheses, floats: Hypotheses, wrong_probability: float) -> Hypotheses:
     """Each fault twice: with right integers, and with wrong ones, which leaves the float solution."""
-    label = np.char.strip(np.char.add("wrong fix ", floats.label))
+    label = np.char.strip(np.char.add(f"{WRONG_FIX} ", floats.label))
     return Hypotheses.join([right, replace(floats, label=label, probability=floats.probability * wrong_probability)])
 
 

@@ -11,7 +11,12 @@ from gnss_integrity_nodes.estimation.carrier.fixing import Resolution
 from gnss_integrity_nodes.estimation.default.hypotheses.separation import Separated
 from gnss_integrity_nodes.estimation.default.rtk.ambiguities import Ambiguities, Prior, surer
 from gnss_integrity_nodes.estimation.default.rtk.carrier_errors import CarrierErrors
-from gnss_integrity_nodes.estimation.default.rtk.fixed_bound import Candidate, carrier_hypotheses, with_wrong_fix
+from gnss_integrity_nodes.estimation.default.rtk.fixed_bound import (
+    Candidate,
+    carrier_hypotheses,
+    is_sure,
+    with_wrong_fix,
+)
 from gnss_integrity_nodes.estimation.default.rtk.held_fix import HeldFix
 from gnss_integrity_nodes.estimation.default.rtk.priors import code_variance_factor, float_prior, held_prior
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
@@ -42,11 +47,12 @@ class Fixer:
         self._settings, self._errors, self.held = settings, CarrierErrors(), HeldFix()
         self._known: dict[GpsTime, _Known] = {}  # of the epochs that a base epoch may still come for
         self._checked = GpsTime(0, 0.0)
+        self._sure: tuple[object, Resolution] | None = None  # the last search's result, and what it was for
 
     def restart(self) -> None:
         """Takes the fix back, and all that descends from it."""
         self.held.restart()
-        self._known = {}
+        self._known, self._sure = {}, None
 
     def refine(
         self,
@@ -129,12 +135,20 @@ class Fixer:
         """Afresh from the float solution, and onward from the held fix."""
         ranges, resolution = ambiguities.carriers.ranges, Resolution()
         doubted = np.isin(ranges.satellite, known.excluded)
-        if not (known.is_sure and 0 <= ranges.time - self._checked < _CHECK_EVERY_S):
+        situation = ambiguities.carriers.arc.tolist(), doubted.tolist()
+        if known.is_sure and 0 <= ranges.time - self._checked < _CHECK_EVERY_S:
+            if self._sure and self._sure[0] == situation:  # the same arcs have the same integers
+                kept = _checked(ambiguities, ambiguities.given(self._sure[1], known.window), known.held)
+                if kept.fixed:
+                    return kept
+        else:
             self._checked = ranges.time
             resolution = _checked(ambiguities, ambiguities.fix(known.window, doubted, self._settings), known.held)
         if known.held and resolution.refusal != _DISAGREEMENT:
             resolution = surer(ambiguities.fix(known.held, doubted, self._settings), resolution)
         self._errors.learn(resolution)
+        is_final = known.held and resolution.fixed and is_sure(resolution.wrong_fix_probability)
+        self._sure = (situation, resolution) if is_final else None
         return resolution
 
 

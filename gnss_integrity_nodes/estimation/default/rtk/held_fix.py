@@ -16,7 +16,8 @@ from gnss_integrity_nodes.estimation.default.sensor import Sensor
 from gnss_integrity_nodes.estimation.default.state import POSITION, Transition
 
 _BLOCK = "fixed position"
-_FIRST_SIGMA_M, _WALK_M2PS = 0.005, 1e-6  # the window needs some noise in every state
+# gtsam fails on a state that is 4096 times less certain than its ties to others.
+_FIRST_SIGMA_M, _STEP_SIGMA_M, _VAGUEST_M = 0.01, 0.005, 12.0
 _LONGEST_HOLD_S = 60.0
 
 
@@ -39,7 +40,7 @@ class HeldFix(Sensor):
 
     def predict(self, transition: Transition) -> None:
         is_new, self._age_s = self._age_s == 0, self._age_s + transition.interval_s
-        if self._age_s > _LONGEST_HOLD_S:
+        if self._age_s > _LONGEST_HOLD_S or transition.previous.position_sigma_m > _VAGUEST_M:
             self._fix = None
         if _BLOCK in transition.blocks and self._fix is None:
             transition.drop([_BLOCK])
@@ -51,7 +52,7 @@ class HeldFix(Sensor):
         if is_new:
             transition.predicted[block], transition.matrix[block] = transition.previous.mean[POSITION], 0.0
             transition.matrix[block, POSITION] = np.eye(3)
-        transition.loosen(block, is_new * _FIRST_SIGMA_M**2 + _WALK_M2PS * transition.interval_s)
+        transition.loosen(block, (_FIRST_SIGMA_M if is_new else _STEP_SIGMA_M) ** 2)
 
     def now(self, separated: Separated, blocks: dict[str, slice]) -> Candidate | None:
         """Each hypothesis's solution, were its position at the fix what its own carriers made it then."""
