@@ -1,13 +1,16 @@
-"""Runs `gnss-integrity solve` and RTKLIB's `rnx2rtkp` (single point, RAIM on) on the same files, one at a time."""
+"""Runs `gnss-integrity solve` and RTKLIB's `rnx2rtkp` (single point, RAIM on) on each real drive."""
 
+import gzip
 import json
 import math
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from real_drives import DRIVES, Drive, command_line, misleading, publish
@@ -25,60 +28,77 @@ pos1-posopt5=on
 out-solformat=xyz
 out-timeform=tow
 """
-OURS = ("Positions, %", "Mean, m", "95 %, m", "Largest, m", "In the ellipse, %", "Median HPL, m", "Available, %")
-OURS_KEYS = (
-    "coverage_pct", "mean_error_m", "p95_error_m", "max_error_m", "in_95_ellipse_pct", "median_hpl_m",
-    "availability_pct",
-)  # fmt: skip
+FIGURES = {
+    "Positions, %": "coverage_pct",
+    "Mean, m": "mean_error_m",
+    "95 %, m": "p95_error_m",
+    "Largest, m": "max_error_m",
+    "In the ellipse, %": "in_95_ellipse_pct",
+    "Median HPL, m": "median_hpl_m",
+    "Available, %": "availability_pct",
+}
+HEADER = ("Drive", *FIGURES, "Largest error / HPL", "Misleading", "RTKLIB: positions, %", "mean, m")
+HEADLINE = ("Open sky, standing", "Marunouchi", "Mountain View, Pixel 5", "Harsh, NovAtel", "Harsh, M8T")
+HEADLINE_COLUMNS = ("Drive", "Mean, m", "Median HPL, m", "Available, %", "Misleading")
 
 
-def timed_s(command: Sequence[object]) -> float:
-    start_s = time.perf_counter()
-    subprocess.run([str(word) for word in command], capture_output=True, check=True)
-    return time.perf_counter() - start_s
+class Commands(NamedTuple):
+    ours: list[object]
+    theirs: list[object]
+
+
+def commands(drive: Drive, data: Path, scratch: Path) -> Commands:
+    """They write `ours/` and `theirs.pos` in the scratch folder."""
+    files = drive.files(data)
+    unpacked = [scratch / path.name.removesuffix(".gz") for path in files]
+    for path, copy in zip(files, unpacked, strict=True):
+        copy.write_bytes(gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes())
+    (scratch / "options.conf").write_text(RTKLIB_OPTIONS)
+    program = [sys.executable, "-m", "gnss_integrity_nodes", "solve"]
+    return Commands(
+        [*program, *files, "--truth", drive.truth_file(data), "--out", scratch / "ours"],
+        ["rnx2rtkp", "-k", scratch / "options.conf", "-o", scratch / "theirs.pos", *unpacked],
+    )
+
+
+def run(command: Sequence[object], check: bool = True) -> None:
+    subprocess.run([str(word) for word in command], capture_output=True, check=check)
 
 
 def rtklib_errors_m(solution: Path, truth: Truth) -> list[float]:
     errors_m = []
-    for week, tow_s, *position_ecef_m in np.loadtxt(solution, comments="%", usecols=range(5), ndmin=2):
-        true_m = truth.position_ecef_m(GpsTime(int(week), tow_s))
-        if true_m is not None:
-            errors_m.append(math.hypot(*(rotation_enu_ecef_at(true_m) @ (position_ecef_m - true_m))[:2]))
+    for line in solution.read_text().splitlines() if solution.exists() else ():
+        if not line.startswith("%"):
+            week, tow_s, *position_ecef_m = map(float, line.split()[:5])
+            if (true_m := truth.position_ecef_m(GpsTime(int(week), tow_s))) is not None:
+                errors_m.append(math.hypot(*(rotation_enu_ecef_at(true_m) @ (position_ecef_m - true_m))[:2]))
     return errors_m
 
 
-def rows(drive: Drive, data: Path, scratch: Path) -> tuple[list[str], list[str] | None]:
-    """Ours alone, and ours beside RTKLIB's where it can read the files."""
-    files = drive.files(data)
-    program = [sys.executable, "-m", "gnss_integrity_nodes", "solve"]
-    ours_s = timed_s([*program, *files, "--truth", drive.truth_file(data), "--out", scratch / "ours"])
-    figures = json.loads((scratch / "ours/summary.json").read_text())["metrics"]
-    ours = [drive.name, *(f"{figures[key]:.1f}" for key in OURS_KEYS)]
-    ours += [f"{figures['max_error_to_hpl']:.2f}", str(misleading(figures))]
-    if len(files) == 1:
-        return ours, None
-    (scratch / "options.conf").write_text(RTKLIB_OPTIONS)
-    theirs_s = timed_s(["rnx2rtkp", "-k", scratch / "options.conf", "-o", scratch / "theirs.pos", *files])
-    errors_m = rtklib_errors_m(scratch / "theirs.pos", drive.truth(data))
-    pairs = (
-        (figures["coverage_pct"], 100 * len(errors_m) / figures["epochs_with_truth"]),
-        (figures["mean_error_m"], np.mean(errors_m) if errors_m else math.nan),
-        (figures["max_error_m"], max(errors_m, default=math.nan)),
-        (ours_s, theirs_s),
-    )
-    return ours, [drive.name, *(f"{one:.1f} / {other:.1f}" for one, other in pairs), f"{ours_s / theirs_s:.1f}"]
+def row(data: Path, drive: Drive) -> list[str]:
+    """RTKLIB's cells are empty where it cannot read the files."""
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder)
+        ours, theirs = commands(drive, data, scratch)
+        run(ours)
+        run(theirs, check=False)
+        figures = json.loads((scratch / "ours/summary.json").read_text())["metrics"]
+        errors_m = rtklib_errors_m(scratch / "theirs.pos", drive.truth(data))
+    cells = [drive.name, *(f"{figures[key]:.1f}" for key in FIGURES.values())]
+    cells += [f"{figures['max_error_to_hpl']:.2f}", str(misleading(figures))]
+    if not errors_m:
+        return [*cells, "", ""]
+    return [*cells, f"{100 * len(errors_m) / figures['epochs_with_truth']:.0f}", f"{np.mean(errors_m):.1f}"]
 
 
 def main() -> None:
     arguments = command_line(__doc__)
-    results = []
-    for drive in DRIVES.values():
-        with tempfile.TemporaryDirectory() as scratch:
-            results.append(rows(drive, arguments.data, Path(scratch)))
-    header = ("Drive", *OURS, "Largest error / HPL", "Misleading")
-    publish("default", header, (ours for ours, _ in results), arguments.write)
-    beside = ("Ours / RTKLIB's", "Positions, %", "Mean, m", "Largest, m", "Time, s", "Time ratio")
-    publish("rtklib", beside, (both for _, both in results if both), arguments.write)
+    with ThreadPoolExecutor(arguments.jobs) as pool:
+        rows = dict(zip(DRIVES, pool.map(partial(row, arguments.data), DRIVES.values()), strict=True))
+    publish("fitted", HEADER, (rows[name] for name in DRIVES if DRIVES[name].fitted_s), arguments.write)
+    publish("not fitted", HEADER, (rows[name] for name in DRIVES if not DRIVES[name].fitted_s), arguments.write)
+    headline = ([rows[name][HEADER.index(column)] for column in HEADLINE_COLUMNS] for name in HEADLINE)
+    publish("headline", HEADLINE_COLUMNS, headline, arguments.write, "../README.md")
 
 
 if __name__ == "__main__":

@@ -43,18 +43,18 @@ def row(name: str, files: Sequence[Path], hours: int, out: Path) -> list[str]:
 
 def rows(data: Path, scratch: Path) -> Iterator[list[str]]:
     station = [data / "formats/rinex" / name for name in STATION]
-    yield from (row("Station", station, hours, scratch / "out") for hours in (6, 24))
-    options = ["--duration", str(8 * 3600), "--systems", "GC", "--frequencies", "1", "--out", str(scratch)]
+    yield from (row("Station", station, hours, scratch / "out") for hours in (3, 12))
+    options = ["--duration", str(4 * 3600), "--systems", "GC", "--frequencies", "1", "--out", str(scratch)]
     subprocess.run([*PROGRAM, "simulate", *options], check=True, stdout=subprocess.DEVNULL)
     simulated = [scratch / "simulated.obs", scratch / "simulated.nav"]
-    yield from (row("Simulated", simulated, hours, scratch / "out") for hours in (1, 8))
+    yield from (row("Simulated", simulated, hours, scratch / "out") for hours in (1, 4))
 
 
 def main() -> None:
     arguments = command_line(__doc__)
     header = ("Input", "Epochs", "Time, s", "An epoch, ms", *(f"`{node}`, MB" for node in NODES))
     with tempfile.TemporaryDirectory() as scratch:
-        publish("endurance", header, rows(arguments.data, Path(scratch)), arguments.write)
+        publish("endurance", header, rows(arguments.data, Path(scratch)), arguments.write, "reference/stress.md")
 
 
 if __name__ == "__main__":

@@ -1,32 +1,40 @@
-"""The time that the default method takes for an epoch: ranges, estimate and protection level, on one core."""
+"""The default method's speed on UrbanNav's Medium drive: an epoch, and a whole `solve` beside RTKLIB's."""
 
+import tempfile
 import time
+from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
-from real_drives import DRIVES, command_line, publish
+from beside_rtklib import commands, run
+from real_drives import DRIVES, Drive, command_line, publish
 
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
-from gnss_integrity_nodes.formats.drive.inputs import Record
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.pipeline import solve
 
-RUNS = 7  # a virtual machine's speed changes with its neighbours' load
+RUNS = 5  # a virtual machine's speed changes with its neighbours' load
+HEADER = ("Drive", "An epoch, ms", "99 %, ms", "A whole `solve`, s", "RTKLIB, s", "Ratio")
 
 
-def percentiles_ms(records: list[Record]) -> list[float]:
-    ends_s = [time.perf_counter() for _ in solve(records, EstimatorSettings(), IntegritySettings())]
-    return list(np.percentile(1000 * np.diff(ends_s), [50, 99]))
+def timed_s(command: Sequence[object]) -> float:
+    start_s = time.perf_counter()
+    run(command)
+    return time.perf_counter() - start_s
 
 
-def row(name: str, records: list[Record]) -> list[str]:
-    runs_ms = np.array([percentiles_ms(records) for _ in range(RUNS)])
-    return [name, *(f"{np.median(each):.1f} ({each.min():.1f} to {each.max():.1f})" for each in runs_ms.T)]
+def row(drive: Drive, data: Path) -> list[str]:
+    ends_s = [time.perf_counter() for _ in solve(drive.records(data), EstimatorSettings(), IntegritySettings())]
+    with tempfile.TemporaryDirectory() as scratch:
+        both = commands(drive, data, Path(scratch))
+        ours_s, theirs_s = np.transpose([[timed_s(command) for command in both] for _ in range(RUNS)])
+    figures = *np.percentile(1000 * np.diff(ends_s), [50, 99]), np.median(ours_s), np.median(theirs_s)
+    return [drive.name, *(f"{figure:.1f}" for figure in figures), f"{np.median(ours_s / theirs_s):.2f}"]
 
 
 def main() -> None:
     arguments = command_line(__doc__)
-    rows = (row(name, DRIVES[name].records(arguments.data)) for name in ("Medium, M8T", "Medium, F9P"))
-    publish("epoch time", ("Drive", "Median, ms", "99 %, ms"), rows, arguments.write)
+    publish("epoch time", HEADER, [row(DRIVES["Medium, F9P"], arguments.data)], arguments.write)
 
 
 if __name__ == "__main__":

@@ -89,7 +89,7 @@ def command_line(description: str | None) -> argparse.Namespace:
         raise SystemExit("set OPENBLAS_NUM_THREADS=1, as the command line and the nodes do")
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("data", type=Path, help="the folder that holds drives/")
-    parser.add_argument("--write", action="store_true", help="replace the table in docs/results.md")
+    parser.add_argument("--write", action="store_true", help="replace the table in the manual")
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="processes, where nothing is timed")
     return parser.parse_args()
 

@@ -14,8 +14,8 @@ from gnss_integrity_nodes.pipeline import excerpt, solve
 from gnss_integrity_nodes.problems import InputError
 from gnss_integrity_nodes.simulation.faults import Injector, Reflection
 
-START_EVERY_S, RUN_S = 30.0, 40.0
-REFLECTED_FROM_S, REFLECTED_FOR_S = 30.0, 300.0
+START_EVERY_S, RUN_S = 60.0, 40.0
+REFLECTED_FROM_S, REFLECTED_FOR_S = 30.0, 200.0
 REFLECTIONS = (("2", 15.0), ("4", 40.0))  # strong satellites, and their median extra path in metres
 
 
@@ -52,7 +52,10 @@ def main() -> None:
     figures = ("error / HPL", "misleading")
     header = ("Drive", "Starts", "Starts: mean, m", *figures, "Reflections: mean, m", *figures)
     with ProcessPoolExecutor(arguments.jobs) as pool:
-        publish("stress", header, pool.map(partial(row, arguments.data), DRIVES.values()), arguments.write)
+        streets = [drive for drive in DRIVES.values() if not drive.name.startswith("Station")]  # those are at 30 s
+        publish(
+            "stress", header, pool.map(partial(row, arguments.data), streets), arguments.write, "reference/stress.md"
+        )
 
 
 if __name__ == "__main__":
