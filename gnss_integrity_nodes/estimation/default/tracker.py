@@ -1,7 +1,7 @@
 """The default method's steps for an epoch. docs/model.md has their equations."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -93,7 +93,7 @@ class Tracker:
         posterior = self._solve(prior, measured)
         if excluded := self._test(posterior):
             posterior = self._exclude(posterior, excluded)
-        self._learn(time, posterior)
+        posterior = self._learn(time, posterior)
         estimate = self._bound(time, posterior)
         return self._rtk.refine(estimate, posterior.separated, posterior.solved.state.blocks)
 
@@ -208,7 +208,8 @@ class Tracker:
         state = State(bank.mean[0], bank.covariance[0], failed.solved.state.blocks)
         return self._posterior(failed.node, state, bank, faults, failed.standstill, excluded.sources)
 
-    def _learn(self, time: GpsTime, posterior: Posterior) -> None:
+    def _learn(self, time: GpsTime, posterior: Posterior) -> Posterior:
+        """A street that this very epoch shows to be worse widens its level already."""
         solved, belief = posterior.solved, Belief(time, posterior.solved.state, posterior.separated.bank)
         for sensor in self._sensors:
             sensor.learn(solved)
@@ -220,6 +221,8 @@ class Tracker:
         else:
             self._last = belief if sigma_m < _LOST_SIGMA_M else None
             self._last_good = belief if sigma_m < _GOOD_SIGMA_M else self._last_good
+        bias = np.maximum(posterior.separated.nominal_bias, self._gnss.nominal_bias(solved.state))
+        return replace(posterior, separated=replace(posterior.separated, nominal_bias=bias))
 
     def _bound(self, time: GpsTime, posterior: Posterior) -> Estimate:
         """The estimate, with all that the monitor needs for its levels."""

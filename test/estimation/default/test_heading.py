@@ -132,7 +132,7 @@ def test_a_baseline_that_has_no_heading_is_refused(baseline_m):
 
 @pytest.mark.parametrize("error_deg", [0.0, 45.0, 180.0])
 def test_a_blind_start_is_bounded_whatever_the_integers(run, error_deg):
-    result = run(28, BLIND_START, error_deg=lambda _: error_deg)
+    result = run(50, BLIND_START, error_deg=lambda _: error_deg)  # the jump back to the satellites has an alarm of 25 s
     assert {estimate.mode for estimate in result.estimates[9:20]} == {Mode.DEAD_RECKONING}
     assert np.isfinite(result.hpl_m[9:]).all()
     assert result.error_m[19] > 30 if error_deg else result.error_m[19] < 4
