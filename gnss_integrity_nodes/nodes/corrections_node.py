@@ -77,7 +77,8 @@ class CorrectionsNode(LinkedNode):
     def condition(self) -> Condition:
         if self._link is None:
             return Condition("warn", "source is not set, so there are no corrections", {})
-        return self._link.condition(self._stream.condition(self._awaited()))
+        level, text, values = self._link.condition(self._stream.condition(self._awaited()))
+        return Condition(level, text, {**values, "subscribers": self._observations.get_subscription_count()})
 
     def _opener(self, settings: CorrectionsSettings, link: LinkSettings) -> tuple[Callable[[], Port], float]:
         """With the longest wait between attempts."""

@@ -60,7 +60,8 @@ class DriverBridgeNode(Node):
             self._counts["navigation_records"] += self._source.add_navigation(record)
 
     def health(self) -> Health:
-        values = self._counts | {"lateness_ms": round(1e3 * self._stamps.lateness_s, 1)}
+        lateness_ms = round(1e3 * self._stamps.lateness_s, 1)
+        values = self._counts | {"lateness_ms": lateness_ms, "subscribers": self._source.subscribers()}
         if self._unheard:
             return Health(ERROR, f"nothing publishes {', '.join(self._unheard)}", values)
         if time.monotonic() - self._epoch_s > _SILENCE_S:

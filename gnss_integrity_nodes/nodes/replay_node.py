@@ -83,7 +83,7 @@ class ReplayNode(Node):
         self._drive = Inputs(_sources(self._replay), self._skipped, self._replay.imu_time_offset_s)
 
     def _play(self) -> Iterator[float]:
-        while not (self._source.has_subscriber() and (self._replay.rate or self._monitor_heard)):
+        while not (self._source.subscribers() and (self._replay.rate or self._monitor_heard)):
             yield _CLOCK_TICK_S
         self._state = "waiting for the sensors' subscribers"
         yield from self._sensors.wait_for_subscribers()

@@ -64,7 +64,7 @@ def test_live_the_baseline_comes_from_tf_and_turns_the_lever_arm(pieces, bench):
     bench.start("integrity_monitor", lever_arm_m=[20, 0, 0], **wide)
     bench.start("driver_bridge", driver_topics=["raw_data_stream"], cache_folder="")
     says("estimator", "subscribers", "1")
-    says("driver_bridge", "epochs", "0")
+    says("driver_bridge", "subscribers", "1")
     bench.wait(lambda: levels)
     driver = bench.speak(topics.Topic("raw_data_stream", UInt8MultiArray))
     play(pieces[:5])

@@ -57,7 +57,8 @@ def test_the_same_live_through_the_bridge(pieces, bench):
     bench.start("driver_bridge", driver_topics=["raw_data_stream"], cache_folder=bench.graph.folder)
     says("driver_bridge", lambda text, _: text == "nothing publishes raw_data_stream")
     says("estimator", lambda _, values: values["subscribers"] == "1")
-    says("integrity_monitor", lambda *_: True)
+    says("driver_bridge", lambda _, values: values["subscribers"] == "1")
+    bench.wait(lambda: levels)
     driver = bench.speak(topics.Topic("raw_data_stream", UInt8MultiArray))
     for index, piece in enumerate(pieces):
         driver.publish(UInt8MultiArray(data=piece))

@@ -31,8 +31,8 @@ class SourcePublisher:
         """Forgets the navigation records, as when a recording begins again."""
         self._messages = SourceMessages(self._frame_id)
 
-    def has_subscriber(self) -> bool:
-        return bool(self._observations.get_subscription_count())
+    def subscribers(self) -> int:
+        return int(self._observations.get_subscription_count())
 
     def wait_until_delivered(self, timeout: Duration) -> None:
         self._observations.wait_for_all_acked(timeout)

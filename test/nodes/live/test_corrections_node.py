@@ -80,9 +80,18 @@ def test_a_radios_corrections_give_the_estimator_a_fix(bench, novatel, station, 
     ephemerides, message = rover.for_epoch(first)
     navigation.publish(ephemerides)
     observations.publish(message)
-    bench.wait_for(reports, lambda report: report.status[0].name.endswith("corrections"))
+
+    def reported(node, key, least):
+        def has_it(report):
+            status = report.status[0]
+            return status.name.endswith(node) and any(v.key == key and int(v.value) >= least for v in status.values)
+
+        bench.wait_for(reports, has_it)
+
+    reported("corrections", "subscribers", 2)
     radio.send(base_log)
     bench.wait(lambda: estimates and epochs and epochs[-1].time.tow_s >= others[-1].time.tow_s)
+    reported("estimator", "base_epochs", len(others))
     for epoch in others:
         observations.publish(rover.for_epoch(epoch)[1])
         estimate = bench.wait_for(estimates)
