@@ -10,9 +10,10 @@ import numpy as np
 from coupling import imu_along
 from real_drives import DRIVES
 
-from claims.runs import Claim, Drive, Record, Rows, errors_enu_m, load, rms_m
+from claims.runs import Claim, Drive, Rows, errors_enu_m, load, rms_m
 from gnss_integrity_nodes.arrays import Floats
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
+from gnss_integrity_nodes.formats.drive.inputs import Record
 from gnss_integrity_nodes.formats.drive.truth import Truth
 from gnss_integrity_nodes.formats.tables.imu import Measurement, interleave, read_imu
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
@@ -81,9 +82,9 @@ def run(data: Path, name: str, settings: EstimatorSettings, fault: Reflection | 
     return Run(
         np.concatenate([errors_enu_m(each, truth) for each in runs]),
         np.mean([np.isfinite(each.orientation_enu_body_xyzw[0]) for each in estimates]),
-        np.mean(["the fix fails" in each.note for each in estimates]),
+        float(np.mean(["the fix fails" in each.note for each in estimates])),
         np.median([np.count_nonzero(each.signals.use != Use.MASKED) for each in estimates if len(each.signals)]),
-        np.mean(cleaned) if cleaned else math.nan,
+        float(np.mean(cleaned)) if cleaned else math.nan,
     )
 
 
@@ -92,7 +93,7 @@ def compared(data: Path, name: str, settings: EstimatorSettings, fault: Reflecti
 
 
 def horizontal_m(runs: Sequence[Run]) -> Floats:
-    return np.hypot(*rms_m([each.errors_enu_m for each in runs]).T[:2])
+    return np.asarray(np.hypot(*rms_m([each.errors_enu_m for each in runs]).T[:2]))
 
 
 def claims(data: Path) -> Iterator[Claim]:

@@ -181,4 +181,4 @@ def errors_enu_m(estimates: Iterable[Estimate], truth: Reference) -> Floats:
 def rms_m(errors_m: Sequence[Floats]) -> Floats:
     """East, north and up for each of several runs, over the epochs that all of them have."""
     stacked_m = np.array(errors_m)
-    return np.sqrt((stacked_m[:, np.isfinite(stacked_m).all(axis=(0, 2))] ** 2).mean(axis=1))
+    return np.asarray(np.sqrt((stacked_m[:, np.isfinite(stacked_m).all(axis=(0, 2))] ** 2).mean(axis=1)))

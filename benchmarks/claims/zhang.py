@@ -70,7 +70,7 @@ def weighted_by_elevation(record: Record) -> Record:
 
 def outlier_durations_s(estimates: Sequence[Estimate], errors_m: Floats) -> list[int]:
     """Of the codes that are far from the true range, with their clock group's median as the clock. For 1 Hz."""
-    durations_s, ages_s = [], {}
+    durations_s, ages_s = [], dict[str, int]()
     for estimate, error_m in zip(estimates, errors_m, strict=True):
         signals = estimate.signals
         off_m = signals.residual_m - signals.direction_enu.reshape(-1, 3) @ error_m
@@ -96,7 +96,7 @@ def drives(data: Path, name: str) -> Sequence[tuple[Sequence[Record], Reference 
 def run(data: Path, name: str, settings: EstimatorSettings, outlier_epochs: int | None) -> Run:
     estimates, errors_m, outliers_s = [], [], []
     for records, truth in drives(data, name):
-        given = records if settings.rtk_w_test else map(weighted_by_elevation, records)
+        given: Iterable[Record] = records if settings.rtk_w_test else map(weighted_by_elevation, records)
         given = given if outlier_epochs is None else interrupted(given, outlier_epochs)
         own = [solution.estimate for solution in solve(given, settings, IntegritySettings())]
         estimates += own
@@ -105,11 +105,13 @@ def run(data: Path, name: str, settings: EstimatorSettings, outlier_epochs: int 
             errors_m += list(own_errors_m)
             outliers_s += outlier_durations_s(own, own_errors_m)
     fixes = [each for each in estimates if each.mode is Mode.RTK_FIXED]
+    ratio, adop_cycles = np.median([(each.ambiguity_ratio, each.adop_cycles) for each in fixes], axis=0)
     return Run(
         np.array(errors_m),
         len(fixes) / len(estimates),
         np.concatenate([each.signals.use == Use.EXCLUDED for each in estimates]).mean(),
-        *np.median([(each.ambiguity_ratio, each.adop_cycles) for each in fixes], axis=0),
+        ratio,
+        adop_cycles,
         outliers_s,
     )
 

@@ -1,7 +1,7 @@
 """A Kalman filter for each fault hypothesis: the window's own model, without the measurements that it suspects.
 
 A filter has never seen its suspects, so it is free of their faults whatever these are: steps or slow ramps, in the
-window or long since marginalised (Brenner 1996). The hypotheses are no fault, each fault, and each pair of common
+window or long since marginalised. The hypotheses are no fault, each fault, and each pair of common
 faults.
 """
 
