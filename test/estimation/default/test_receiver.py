@@ -36,6 +36,19 @@ def test_the_codes_clock_steps_on_a_receiver_with_no_rates(suburb, bounded_run, 
     alike(run, clean, within_m=2.0)
 
 
+def test_the_same_with_one_band_and_one_system(simulated, bounded_run, without):
+    drive, bare = simulated(scene="open-sky", systems="G", duration_s=50.0), without("doppler_hz", "carrier_cycles")
+    clean, run = (bounded_run(*drive, *f, change=bare) for f in ([], ["code-clock:size_m=400,start_s=35"]))
+    alike(run, clean, within_m=2.0)
+
+
+def test_the_carriers_clock_steps_by_milliseconds(suburb, bounded_run):
+    def stepped(number, epoch):
+        return replace(epoch, carrier_cycles=epoch.carrier_cycles + number // 2 * 1e-3 * epoch.frequency_hz)
+
+    assert bounded_run(*suburb[0], change=stepped).hpl_m[-1] == pytest.approx(suburb[1].hpl_m[-1], rel=0.01)
+
+
 def test_the_carriers_clock_steps(suburb, bounded_run):
     def stepped(number, epoch):
         return replace(epoch, carrier_cycles=epoch.carrier_cycles + number // 2 * 1e-7 * epoch.frequency_hz)

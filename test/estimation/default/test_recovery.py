@@ -123,6 +123,7 @@ def test_recovery_from_a_wrong_consensus(simulated):
     assert error_m[45:].max() < 10
     assert {solution.protection.status for solution in solutions[60:]} == {Status.AVAILABLE}
     assert solutions[30].protection.status is Status.ALARM
+    assert any("the past" in solution.estimate.hypotheses.label for solution in solutions[30:40])
     assert (error_m < [solution.protection.horizontal_m for solution in solutions])[30:].all()
 
 

@@ -221,6 +221,13 @@ def test_the_float_solution_has_a_level_of_its_own(suburb, bounded_run):
     assert run.hpl_m[0] == pytest.approx(differential.hpl_m[0], rel=0.01)  # a first carrier tells nothing
 
 
+def test_noisy_carriers_are_fixed_with_a_covariance_to_match(suburb, bounded_run):
+    clean, noisy = bounded_run(*suburb), bounded_run(*suburb, "carrier-noise:sigma_m=0.012,sigma_mps=0")
+    variance_m2 = [np.trace(run.estimates[-1].position_covariance_enu_m2) for run in (clean, noisy)]
+    assert fixed(noisy)[-10:].all()
+    assert variance_m2[1] > 2 * variance_m2[0]
+
+
 def test_a_base_15_km_away_gives_fixes(simulated, bounded_run):
     records, truth = simulated(4, scene="suburb", frequencies=2, systems="GCE", duration_s=60.0, baseline_m=15_000.0)
     run = bounded_run(with_base(records, SimulatedBase(truth)), truth)
@@ -228,7 +235,7 @@ def test_a_base_15_km_away_gives_fixes(simulated, bounded_run):
     assert run.error_m[fixed(run)].max() < WRONG_FIX_M
 
 
-def test_carriers_that_err_beyond_the_model_are_fixed_all_the_same(recorded, bounded_run):
+def test_carriers_whose_satellites_disagree_by_centimetres_are_fixed(recorded, bounded_run):
     """At Wuhan the satellites' carriers are 3 cm apart, alike on both bands, over 1.6 km."""
     run = bounded_run(*recorded("wuhan-rtk", 20))
     assert fixed(run)[5:].all()

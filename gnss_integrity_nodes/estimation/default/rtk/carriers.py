@@ -19,7 +19,7 @@ _VAGUEST_M = 8.0  # gtsam fails on a state that is 4096 times less certain than 
 _FEWEST_SATELLITES, _MOST_SATELLITES = 4, 12  # each further one costs time, and adds little to a float solution
 _INFLATION_AT_1_HZ = 4.0  # for multipath that lasts a few seconds; the walk is for what lasts longer
 _WALK_M2PS, _LINK_S = 5e-5, 300.0
-_WIDTH, _SLIPPED_BELOW = 4.0, 0.2
+_WIDTH, _SLIPPED_BELOW, _FEWEST_AGREEING = 4.0, 0.2, 6
 
 
 class Carriers(Sensor):
@@ -86,6 +86,13 @@ class Carriers(Sensor):
             width=_WIDTH,
             source=carriers.ranges.satellite,
         )
+
+    def turn_off(self, measured: Measurements, switch: Floats) -> None:
+        """All of them, unless most agree. Any four fit some step exactly, and would pin the position to it."""
+        is_carrier = measured.kind == Kind.CARRIER
+        count, agreeing = int(is_carrier.sum()), int((switch[is_carrier] > 0.5).sum())
+        if agreeing < min(max(_FEWEST_AGREEING, count // 2 + 1), count):
+            measured.inflation[is_carrier], switch[is_carrier] = math.inf, 0.0
 
     def learn(self, solved: Solved) -> None:
         """A carrier whose switch goes off has slipped, or is NLOS. Its ambiguity starts again."""
