@@ -59,6 +59,7 @@ BREAKS = [Break(*row) for row in (
     ("bias: NLOS share", "gnss/street.py", "young * caught", "0", "range_errors nominal"),
     ("bias: scatter", "gnss/street.py", "caught + scattered", "caught", "range_errors nominal"),
     ("bias: start", "gnss/street.py", "1 + _START_FACTOR", "1 + 0", "range_errors nominal"),
+    ("bias: unproven", "gnss/street.py", "= 8.0, 60.0, 5", "= 0.0, 60.0, 5", "real_drives to_spare"),
     ("bias: manoeuvre", "motion.py", "= 3.0, 3.0", "= 0.0, 3.0", "recovery braking"),
     ("bias: heading", "imu/heading.py", "self._unseen_m += ", "self._unseen_m += 0 * ", "heading blind"),
     ("bias: base", "rtk/refinement.py", "(base.misplacement_enu_m)", "(np.zeros(3))", "rtk misplaced"),

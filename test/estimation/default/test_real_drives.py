@@ -20,6 +20,7 @@ from gnss_integrity_nodes.gnss.navigation import Navigation
 from gnss_integrity_nodes.gnss.observations import ObservationEpoch
 from gnss_integrity_nodes.integrity.settings import IntegritySettings
 from gnss_integrity_nodes.problems import Skipped
+from gnss_integrity_nodes.simulation.faults import Injector, Reflection
 
 LIMITS = {  # the least coverage in %, and the largest mean error and median HPL in metres
     "Medium, F9P": (99, 1.4, 11.5),
@@ -77,6 +78,15 @@ def test_a_cold_start_anywhere_on_a_drive_is_bounded(data, bounded_run, start_s)
     drive = DRIVES["Medium, M8T"]
     run = bounded_run(pipeline.excerpt(drive.records(data), start_s, 40), drive.truth(data))
     assert run.epochs_with_hpl >= 30
+
+
+def test_a_start_with_no_signal_to_spare_does_not_take_the_street_for_good(data, bounded_run):
+    """The NovAtel's first position comes from six satellites, of which four are then given reflections."""
+    drive = DRIVES["Medium, NovAtel"]
+    records, truth = drive.records(data), drive.truth(data)
+    first = next(record.time for record in records if isinstance(record, ObservationEpoch))
+    span = pipeline.excerpt(records, max(truth.start - first, 0.0), 170)
+    assert bounded_run(Injector([Reflection("4", 30.0, size_m=40.0)], 1).apply(span), truth).max_error_m > 40
 
 
 def test_a_false_start_is_given_up(data, bounded_run):

@@ -157,7 +157,7 @@ class Gnss(Sensor):
 
     def nominal_bias(self, state: State) -> Floats:
         """Of each state, for NLOS errors that pass their switches."""
-        return self.street.bias_sigmas() * self._errors.multipath_shares(state)
+        return (self.street.bias_sigmas() + self.street.unproven_bias_sigmas()) * self._errors.multipath_shares(state)
 
     def signals(self, solved: Solved) -> Signals:
         def spread(values: Floats, otherwise: float) -> Floats:

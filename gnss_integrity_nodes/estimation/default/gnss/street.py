@@ -18,6 +18,7 @@ _NLOS_BIAS_SIGMAS, _NLOS_SQUARED_BIAS_SIGMAS = 4.0, 150.0
 _START_FACTOR, _START_S = 2.5, 100.0
 _SCALE_BIAS_SIGMAS, _SCATTER_BIAS_SIGMAS, _SCATTER_MEMORY_S = 4.0, 40.0, 10.0
 _CALM_BIAS_SIGMAS = 4.0
+_UNPROVEN_BIAS_SIGMAS, _PROOF_SIGNAL_S, _UNKNOWNS = 8.0, 60.0, 5
 
 
 class Street:
@@ -26,10 +27,11 @@ class Street:
         self.nlos_share = _FIRST_NLOS_SHARE  # of the signals, lately
         self._fading_db = _OPEN_SKY_FADING_DB
         self._learned_s = self._age_s = 0.0
+        self._spare_signal_s = 0.0  # of pseudoranges beyond the unknowns, since the start
         self._seen_scale = self._log_scatter = 0.0  # from the residuals alone, and its recent peak above 1
 
     def restart(self) -> None:
-        self._age_s = 0.0
+        self._age_s = self._spare_signal_s = 0.0
 
     def bias_sigmas(self) -> float:
         """Where many NLOS signals are caught, more pass unseen, and their errors need not cancel.
@@ -42,6 +44,10 @@ class Street:
         young = 1 + _START_FACTOR * math.exp(-self._age_s / _START_S)
         scattered = _SCALE_BIAS_SIGMAS * math.log(max(self.scale, 1.0)) + _SCATTER_BIAS_SIGMAS * self._log_scatter
         return _LEAST_BIAS_SIGMAS + young * caught + scattered
+
+    def unproven_bias_sigmas(self) -> float:
+        """After a start, small residuals prove a good street only as far as there were signals to spare."""
+        return _UNPROVEN_BIAS_SIGMAS * math.exp(-self._spare_signal_s / _PROOF_SIGNAL_S)
 
     def inflation(self) -> float:
         """Of the separations' variances, before a fault is excluded: a bad street would have one at every corner."""
@@ -63,6 +69,7 @@ class Street:
         self._seen_scale += span_s / min(self._learned_s, _SCATTER_MEMORY_S) * (seen_scale - self._seen_scale)
         log_scatter = math.log(max(min(self._seen_scale, self.scale), 1.0))
         self._log_scatter = max(log_scatter, self._log_scatter * math.exp(-span_s / _SCATTER_MEMORY_S))
+        self._spare_signal_s += span_s * max(np.count_nonzero(switch >= _NLOS_BELOW) - _UNKNOWNS, 0)
         nlos_share = float(np.count_nonzero(switch < _NLOS_BELOW) / len(switch))
         rising = nlos_share > self.nlos_share  # at the start there is no past to average that with
         self.nlos_share += span_s / (self._learned_s if rising else _MEMORY_S) * (nlos_share - self.nlos_share)
