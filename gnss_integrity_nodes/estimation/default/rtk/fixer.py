@@ -28,6 +28,7 @@ from gnss_integrity_nodes.solution import Estimate, Mode, Use
 _LARGEST_SEPARATION_SIGMAS = 4.0
 _CHECK_EVERY_S = 5.0  # a sure fix is searched for afresh this often
 _USEFUL_SHARE = 0.5  # of the float solution's variance, beyond which a fix is no longer held
+_VAGUEST_M = 1.2  # in three dimensions. Further on, the float solution has the better margins for a bad street
 _FIXED_SIGMA_M, _FIXED_UP_SIGMA_M = 0.04, 0.09  # a partial fix that is less precise goes out as a float position
 _ANTENNA_SIGMA_M = 0.003  # of phase centres, which are not modelled
 _DISAGREEMENT = "a new fix and the held one disagree"
@@ -101,7 +102,7 @@ class Fixer:
         ours, theirs = held_prior(held, separated.rotation_enu_ecef), float_prior(floating, separated.rotation_enu_ecef)
         if separation_statistics(held.hypotheses).max() > _LARGEST_SEPARATION_SIGMAS or not ours.agrees_with(theirs):
             self.restart()
-        elif np.trace(ours.covariance_m2) > _USEFUL_SHARE * np.trace(theirs.covariance_m2):
+        elif np.trace(ours.covariance_m2) > min(_USEFUL_SHARE * np.trace(theirs.covariance_m2), _VAGUEST_M**2):
             self.held.restart()
         else:
             return held
