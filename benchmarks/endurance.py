@@ -18,10 +18,9 @@ STATION = ("ESBC00DNK_R_20201770000_01D_30S_MO.crx.gz", "ESBC00DNK_R_20201770000
 
 
 def peaks_mb(parent: int) -> Iterator[tuple[str, float]]:
-    for child in Path(f"/proc/{parent}/task/{parent}/children").read_text().split():
-        node = re.search(r"\.(\w+)_node\0", Path(f"/proc/{child}/cmdline").read_text())
-        peak = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{child}/status").read_text())
-        if node and peak:
+    for process in Path("/proc").glob("[0-9]*"):
+        peak = re.search(rf"PPid:\s*{parent}\n.*VmHWM:\s*(\d+)", (process / "status").read_text(), re.DOTALL)
+        if peak and (node := re.search(r"\.(\w+)_node\b", (process / "cmdline").read_text())):
             yield node[1], int(peak[1]) / 1000
 
 
