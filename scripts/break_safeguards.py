@@ -35,6 +35,7 @@ BREAKS = [Break(*row) for row in (
     ("hypothesis: system", "gnss/faults.py", "PROBABILITY = 1e-6", "PROBABILITY = 0.0", "hypotheses prior"),
     ("hypothesis: unchecked system", "gnss/faults.py", "_SYSTEM = 5", "_SYSTEM = 0", "hypotheses budget"),
     ("hypothesis: weak rates", "gnss/noise.py", "_35_DBHZ = 100.0", "_35_DBHZ = 0.0", "hypotheses weak_rates"),
+    ("hypothesis: weak carriers", "gnss/faults.py", "!= Kind.CARRIER", "!= 99", "guards weak_rates"),
     ("hypothesis: wrong past", "gnss/consistency.py", "1000.0, 6", "1000.0, 600", "recovery consensus"),
     ("hypothesis: wheel slip", "imu/wheels.py", "PROBABILITY = 1e-4", "PROBABILITY = 0.0", "inertial wheels"),
     ("hypothesis: IMU failure", "imu/sensor.py", '"imu", probability', '"imu", 0.0', "inertial uses_up"),

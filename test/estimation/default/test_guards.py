@@ -5,6 +5,7 @@ import pytest
 from scipy.linalg import toeplitz
 
 from gnss_integrity_nodes.estimation.default.gnss.consistency import is_false_start
+from gnss_integrity_nodes.estimation.default.gnss.faults import WeakRates
 from gnss_integrity_nodes.estimation.default.gnss.noise import _inflation
 from gnss_integrity_nodes.estimation.default.measurements import Kind, Measurements
 from gnss_integrity_nodes.estimation.default.rtk.carriers import Carriers
@@ -44,3 +45,8 @@ def test_carriers_count_only_when_most_agree(count, agreeing, used):
     carriers, switch = measured(Kind.CARRIER, np.zeros(count)), (np.arange(count) < agreeing).astype(float)
     Carriers(rtk=None).turn_off(carriers, switch)
     assert np.count_nonzero(carriers.weights(switch)) == used
+
+
+def test_the_filter_that_distrusts_weak_rates_has_no_ambiguities_to_add_them_up():
+    rows = Measurements.join([measured(Kind.CODE, np.zeros(1)), measured(Kind.CARRIER, np.zeros(1))])
+    assert WeakRates("weak rates", 1e-5).kept(rows).tolist() == [1.0, 0.0]

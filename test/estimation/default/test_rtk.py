@@ -94,6 +94,12 @@ def test_a_moving_rover_is_fixed_and_agrees_with_the_papers_filter(recorded):
     assert (np.abs(apart_enu_m) < [0.015, 0.015, 0.05]).all()  # ours allows for the wet delay, so its height is looser
 
 
+def test_codes_that_differ_between_makes_do_not_cost_a_fix_its_level(recorded):
+    records, _ = recorded("open-sky-moving", 170)
+    *_, last = pipeline.solve(records, EstimatorSettings(), IntegritySettings())
+    assert last.protection.horizontal_m < 0.29
+
+
 def test_in_the_city_every_epoch_has_a_position_and_the_fixes_lie_on_a_smooth_road(recorded):
     """This drive has no truth. RTKLIB fixes 59 epochs."""
     records, _ = recorded("hk-rtk", math.inf)
@@ -226,6 +232,13 @@ def test_noisy_carriers_are_fixed_with_a_covariance_to_match(suburb, bounded_run
     variance_m2 = [np.trace(run.estimates[-1].position_covariance_enu_m2) for run in (clean, noisy)]
     assert fixed(noisy)[-10:].all()
     assert variance_m2[1] > 2 * variance_m2[0]
+
+
+def test_reflected_carriers_do_not_narrow_the_level_of_a_wrong_place(simulated, bounded_run):
+    street = {"scene": "deep-canyon", "errors": "heavy-tails", "systems": "GCE", "frequencies": 2}
+    records, truth = simulated(917038, **street, duration_s=300.0)
+    run = bounded_run(pipeline.excerpt(with_base(records, SimulatedBase(truth)), 0, 185), truth)
+    assert run.error_m[-1] > 15
 
 
 def test_a_base_15_km_away_gives_fixes(simulated, bounded_run):

@@ -24,13 +24,13 @@ _FORGET_S = 600.0  # after which no trace of a satellite is left in the state
 
 @dataclass(frozen=True, eq=False)
 class WeakRates(Fault):
-    """NLOS reception shifts the Doppler and TDCP of all weak signals alike."""
+    """NLOS reception shifts the Doppler and the carrier of all weak signals alike."""
 
     caution: Floats = field(default_factory=lambda: np.zeros(0))  # on the variances of each signal's rates
 
     def kept(self, measured: Measurements) -> Floats:
         is_rate = (measured.kind == Kind.DOPPLER) | (measured.kind == Kind.TDCP)
-        kept = np.ones(len(measured))
+        kept = (measured.kind != Kind.CARRIER).astype(float)  # an ambiguity would add the shift up over its arc
         kept[is_rate] = 1 / self.caution[measured.signal[is_rate]]
         return kept
 

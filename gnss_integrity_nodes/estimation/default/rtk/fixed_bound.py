@@ -15,6 +15,7 @@ _LARGEST_BUDGETED_PROBABILITY = 3e-6  # of a wrong fix; above it the level is th
 _LEAST_BUDGETED_PROBABILITY = 1e-9
 _SIGMA_MARGIN = 2.0
 _REFLECTION_CYCLES = 0.25  # the most that a reflection weaker than the direct signal shifts a carrier
+_CODE_SEPARATION_M = 0.4  # two makes' codes part the float solutions by this, which is no evidence against a fix
 _UNKNOWN_M = 30.0
 _REACH_SIGMAS = 4.0
 
@@ -65,7 +66,10 @@ def _budgeted(wrong_probability: float) -> float:
 def with_wrong_fix(right: Hypotheses, floats: Hypotheses, wrong_probability: float) -> Hypotheses:
     """Each fault twice: with right integers, and with wrong ones, which leaves the float solution."""
     label = np.char.strip(np.char.add(f"{WRONG_FIX} ", floats.label))
-    return Hypotheses.join([right, replace(floats, label=label, probability=floats.probability * wrong_probability)])
+    spread_m2 = floats.separation_covariance_enu_m2 + _CODE_SEPARATION_M**2 * np.eye(3)
+    probability = floats.probability * wrong_probability
+    wrong = replace(floats, label=label, probability=probability, separation_covariance_enu_m2=spread_m2)
+    return Hypotheses.join([right, wrong])
 
 
 def carrier_hypotheses(
