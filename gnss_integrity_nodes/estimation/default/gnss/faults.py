@@ -30,7 +30,7 @@ class WeakRates(Fault):
 
     def kept(self, measured: Measurements) -> Floats:
         is_rate = (measured.kind == Kind.DOPPLER) | (measured.kind == Kind.TDCP)
-        kept = (measured.kind != Kind.CARRIER).astype(float)  # an ambiguity would add the shift up over its arc
+        kept = np.where(measured.kind != Kind.CARRIER, 1.0, 0.0)  # an ambiguity would add the shift up over its arc
         kept[is_rate] = 1 / self.caution[measured.signal[is_rate]]
         return kept
 

@@ -69,7 +69,7 @@ class Street:
         self._seen_scale += span_s / min(self._learned_s, _SCATTER_MEMORY_S) * (seen_scale - self._seen_scale)
         log_scatter = math.log(max(min(self._seen_scale, self.scale), 1.0))
         self._log_scatter = max(log_scatter, self._log_scatter * math.exp(-span_s / _SCATTER_MEMORY_S))
-        self._spare_signal_s += span_s * max(np.count_nonzero(switch >= _NLOS_BELOW) - _UNKNOWNS, 0)
+        self._spare_signal_s += span_s * max(int((switch >= _NLOS_BELOW).sum()) - _UNKNOWNS, 0)
         nlos_share = float(np.count_nonzero(switch < _NLOS_BELOW) / len(switch))
         rising = nlos_share > self.nlos_share  # at the start there is no past to average that with
         self.nlos_share += span_s / (self._learned_s if rising else _MEMORY_S) * (nlos_share - self.nlos_share)
