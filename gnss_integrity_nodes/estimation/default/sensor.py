@@ -57,6 +57,9 @@ class Sensor:
         """`earlier` are those of the sensors before it."""
         return Measurements.none(len(transition.predicted))
 
+    def turn_off(self, measured: Measurements, switch: Floats) -> None:
+        """Sets to zero those of its own switches that it will not rely on, before the window is solved."""
+
     def faults(self) -> Sequence[Fault]:
         return ()
 

@@ -74,8 +74,8 @@ class Tracker:
         self._motion = ConstantVelocity(self._calibration, settings.road_vehicle)
         self._rtk = Rtk(settings)
         self._gnss, self._imu = Gnss(settings, self._calibration, self._rtk), Imu(settings, self._calibration)
-        self._wheels, self._carriers = Wheels(self._imu), Carriers(self._rtk)
-        aids = self._imu, self._wheels, Heading(settings, self._imu), self._carriers, self._rtk.held_fix
+        self._wheels = Wheels(self._imu)
+        aids = self._imu, self._wheels, Heading(settings, self._imu), Carriers(self._rtk), self._rtk.held_fix
         self._sensors = [self._gnss, *aids, *more]
         self._empty_window()
         self._exclusion, self._variance_factor = Exclusion(), VarianceFactor()
@@ -161,8 +161,8 @@ class Tracker:
         """The switches, then the window, then the filter of each fault hypothesis."""
         transition = prior.transition
         fit = solve_switches(measured, transition.covariance())
-        self._gnss.turn_off(fit.switch)
-        self._carriers.turn_off(measured, fit.switch)
+        for sensor in self._sensors:
+            sensor.turn_off(measured, fit.switch)
         if still := self._zero_velocity_update(transition, fit):
             measured, fit = Measurements.join([measured, still]), fit.with_more(still)
         node = self._node = self._graph.add(transition, measured, fit)

@@ -114,7 +114,7 @@ class Gnss(Sensor):
         innovation_m, excess_m = self._clock.follow_codes(transition, code_m - predicted[CLOCK], variance_m2, excess_m)
         follow_bias_steps(transition, transition.indices(self._biases), innovation_m, variance_m2, excess_m)
 
-    def turn_off(self, switch: Floats) -> None:
+    def turn_off(self, measured: Measurements, switch: Floats) -> None:
         """Turns fully off the pseudoranges whose switches are nearly off, with hysteresis against flicker."""
         tracks, switch = self._tracks, switch[: len(self.ranges)]
         before = tracks["excluded"] > 0

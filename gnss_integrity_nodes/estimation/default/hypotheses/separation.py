@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,10 +37,14 @@ class Separated:
     nominal_bias: Floats
     common_bias_enu_m: Floats  # of every solution
 
+    @cached_property
+    def _priors(self) -> tuple[Floats, float]:
+        return priors(self.bank, self.faults)
+
     @property
     def live(self) -> Ints:
         """The bank's rows that the monitor gets."""
-        return np.flatnonzero(priors(self.bank, self.faults)[0])
+        return np.flatnonzero(self._priors[0])
 
     @property
     def keys(self) -> tuple[Hypothesis, ...]:
@@ -47,8 +52,7 @@ class Separated:
 
     def hypotheses(self, position_ecef_m: Floats) -> Hypotheses:
         bank, rotation_enu_ecef = self.bank, self.rotation_enu_ecef
-        probability, unmonitored = priors(bank, self.faults)
-        live = np.flatnonzero(probability)
+        (probability, unmonitored), live = self._priors, self.live
         rows = rotation_enu_ecef @ bank.covariance[live, POSITION]
         covariance_m2 = rows[:, :, POSITION] @ rotation_enu_ecef.T
         covariance_m2 = (covariance_m2 + covariance_m2.transpose(0, 2, 1)) / 2
