@@ -1,9 +1,10 @@
-"""Fixes an epoch's ambiguities, which follow from its carriers and a position that the window gives."""
+"""Fixes an epoch's ambiguities, from what their filter knows and a position that the window gives."""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from gnss_integrity_nodes.arrays import Bools, Floats
 from gnss_integrity_nodes.estimation.carrier.differences import Differences
@@ -15,12 +16,13 @@ from gnss_integrity_nodes.estimation.carrier.fixing import (
     resolve,
     with_integers,
 )
-from gnss_integrity_nodes.estimation.common.sky import clock_groups
+from gnss_integrity_nodes.estimation.common.factoring import whitening
 from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 
-_CLOCK_SIGMA_M = 10.0  # of the difference between the receivers' clocks, as the codes give it
+FREE_M = 300.0  # the sigma of what is not known at all
 _WARY_PROBABILITY, _WIDE_PRIOR_M = 1e-10, 3.0
 _MOST_CARRIERS = 36  # for a search from the float solution, which takes the cube of their number
+_FAR_M, _MOST_CARRIERS_FROM_AFAR = 10_000.0, 52  # the atmosphere then takes up much of what they say
 _AGREEING_SIGMAS, _SAME_PLACE_M = 4.0, 0.04
 # The covariance has all of the errors. Over a long baseline only the wide lanes may fix, which gives decimetres.
 _RULES = Rules(lasting_share=0.0, largest_sigma_m=0.3)
@@ -39,10 +41,19 @@ class Prior:
 
 @dataclass(frozen=True, eq=False)
 class Ambiguities:
-    """Of one epoch's carriers."""
+    """Of one epoch's carriers, as the earlier epochs predict them."""
 
     carriers: Differences
-    errors_m2: Floats  # their covariance
+    errors_m2: Floats  # their covariance, had there been no earlier epochs
+    predicted_m: Floats
+    covariance_m2: Floats
+    innovation_m: Floats  # of the carriers at their origin
+    spread_m2: Floats  # of that, but for the position and the clocks
+    cross_m2: Floats  # between that and the ambiguities
+
+    @property
+    def is_far(self) -> bool:
+        return self.carriers.baseline_m > _FAR_M
 
     def fix(self, prior: Prior, doubted: Bools, settings: EstimatorSettings) -> Resolution:
         """The chance that the prior rests on a wrong fix adds to the new one's."""
@@ -60,7 +71,7 @@ class Ambiguities:
         if earlier.fixed is None:
             return earlier
         fixed = with_integers(self.carriers, *self._floats(prior), earlier.fixed, _RULES)
-        return replace(earlier, fixed=fixed, refusal="" if fixed else "a carrier has slipped since the base's epoch")
+        return replace(earlier, fixed=fixed, refusal="" if fixed else "a carrier has slipped")
 
     def position(self, fixed: Fixed) -> Prior:
         return Prior(self.carriers.origin_ecef_m + fixed.state[:3], fixed.covariance[:3, :3])
@@ -72,7 +83,7 @@ class Ambiguities:
         turn = {name: sum(other[0] == name[0] for other in known[:number]) for number, name in enumerate(known)}
         is_glonass, is_faded = names.astype("U1") == "R", self.carriers.fading >= SUSPECT_FADING
         order = np.lexsort((names, np.array([turn[name] for name in names.tolist()]), is_glonass, is_faded))
-        return np.asarray(order.argsort() < _MOST_CARRIERS)
+        return np.asarray(order.argsort() < (_MOST_CARRIERS_FROM_AFAR if self.is_far else _MOST_CARRIERS))
 
     def _is_chancy(self, fixed: Fixed, prior: Prior) -> bool:
         """Reflected carriers and an unsure window are where the error model, and so the probability, are worst."""
@@ -80,19 +91,20 @@ class Ambiguities:
         return bool(is_wide or (self.carriers.fading[fixed.signals] >= SUSPECT_FADING).any())
 
     def _floats(self, prior: Prior) -> tuple[Floats, Floats]:
-        """The position from the carriers' origin, then the ambiguities in cycles that it implies; and a covariance."""
-        carriers = self.carriers
+        """The position from the carriers' origin, then the ambiguities in cycles, given both; and a covariance."""
+        carriers, gradient = self.carriers, self.carriers.gradient_ecef
         step_m = prior.position_ecef_m - carriers.origin_ecef_m
-        range_m, group = carriers.gradient_ecef @ step_m, clock_groups(carriers.ranges)
-        clock_m = np.zeros(len(carriers))
-        for member in (group == each for each in np.unique(group)):
-            clock_m[member] = np.median((carriers.code_misfit_m - range_m)[member])
-        design = np.vstack([np.eye(3), -carriers.gradient_ecef])
-        covariance = design @ prior.covariance_m2 @ design.T
-        covariance[3:, 3:] += self.errors_m2 + _CLOCK_SIGMA_M**2 * (group[:, None] == group)
+        root = whitening(gradient @ prior.covariance_m2 @ gradient.T + free_clocks_m2(carriers) + self.spread_m2)
+        gain = (root @ np.hstack([gradient @ prior.covariance_m2, self.cross_m2])).T
+        state_m = np.concatenate([step_m, self.predicted_m]) + gain @ (root @ (self.innovation_m - gradient @ step_m))
+        covariance = block_diag(prior.covariance_m2, self.covariance_m2) - gain @ gain.T
         scale = np.concatenate([np.ones(3), 1 / carriers.ranges.wavelength_m])
-        state_m = np.concatenate([step_m, carriers.carrier_misfit_m - range_m - clock_m])
         return state_m * scale, covariance * np.outer(scale, scale)
+
+
+def free_clocks_m2(carriers: Differences) -> Floats:
+    """Each integer group has its own, which leaves the double differences."""
+    return np.asarray(FREE_M**2 * (carriers.integer_group[:, None] == carriers.integer_group))
 
 
 def surer(onward: Resolution, fresh: Resolution) -> Resolution:

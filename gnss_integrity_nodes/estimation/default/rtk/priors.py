@@ -12,12 +12,12 @@ from gnss_integrity_nodes.solution import Estimate, Use
 _VARIANCE_CONFIDENCE, _LEAST_VARIANCE_FACTOR = 0.99, 0.15
 
 
-def float_prior(floating: Candidate, rotation_enu_ecef: Floats, factor: float = 1.0) -> Prior:
+def float_prior(floating: Candidate, rotation_enu_ecef: Floats) -> Prior:
     """Widened by the separations and the bias, so that a faulty satellite does not make wrong integers look sure."""
     hypotheses = floating.hypotheses
     covariance_m2 = hypotheses.covariance_enu_m2[0] + hypotheses.scatter_enu_m2()
     covariance_m2 += np.diag(np.minimum((hypotheses.bias_enu_m[0] / 2) ** 2, covariance_m2.diagonal()))
-    return Prior(floating.position_ecef_m, factor * rotation_enu_ecef.T @ covariance_m2 @ rotation_enu_ecef)
+    return Prior(floating.position_ecef_m, rotation_enu_ecef.T @ covariance_m2 @ rotation_enu_ecef)
 
 
 def held_prior(held: Candidate, rotation_enu_ecef: Floats) -> Prior:

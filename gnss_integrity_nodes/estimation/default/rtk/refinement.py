@@ -85,8 +85,8 @@ class Rtk:
         else:
             notes.append("too few satellites in common with the base")
         to_fix = carriers if estimate.mode is Mode.RTK_FLOAT else None
-        earlier = _with_arcs(self._differencer.at_own_time()) if to_fix else None
-        estimate, refusal = self._fixer.refine(estimate, to_fix, earlier, separated, blocks)
+        at_own_time = _with_arcs(self._differencer.at_own_time()) if to_fix else None
+        estimate, refusal = self._fixer.refine(estimate, to_fix, at_own_time, separated, blocks)
         notes.append(refusal and f"not fixed: {refusal}")
         hypotheses = estimate.hypotheses.widened(base.misplacement_enu_m)
         return replace(estimate, hypotheses=hypotheses, note="; ".join(filter(None, notes)))
