@@ -95,7 +95,10 @@ BREAKS = [Break(*row) for row in (
     ("check: heading's alignment", "imu/heading.py", " or self._imu.is_disputed", "", "heading slow"),
     ("check: carriers agree", "rtk/carriers.py", "if agreeing <", "if 99 <", "guards most_agree"),
     ("check: held fix", "rtk/ambiguities.py", "_M = 4.0, 0.04", "_M = 1e9, 0.04", "rtk taken_back"),
-    ("check: carriers' scale", "rtk/carrier_errors.py", "= 9.0, 0.2", "= 1.0, 0.2", "rtk noisy"),
+    ("check: carriers' scale", "rtk/ambiguity_filter.py", "= 9.0, 0.2", "= 1.0, 0.2", "rtk noisy"),
+    ("check: hidden slip", "rtk/ambiguity_filter.py", "_SIGMAS = 4.0", "_SIGMAS = 1e99", "ambiguity_filter slip"),
+    ("check: carriers' rate", "rtk/ambiguity_filter.py", "_STEP_S = 0.9", "_STEP_S = 0.0", "ambiguity_filter second"),
+    ("check: faded carriers", "rtk/ambiguity_filter.py", "_STEPS = 10.0", "_STEPS = 1.0", "ambiguity_filter faded"),
     ("window: switches", "graph.py", "_NOTABLE_SIGMAS = 0.3", "_NOTABLE_SIGMAS = 1e9", "graph taken_back"),
     ("window: IMU", "imu/link.py", "_RAD = 0.02", "_RAD = 9.0", "inertial linearises"),
 )]

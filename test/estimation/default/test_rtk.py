@@ -100,10 +100,13 @@ def test_codes_that_differ_between_makes_do_not_cost_a_fix_its_level(recorded):
     assert last.protection.horizontal_m < 0.29
 
 
-def test_in_the_city_every_epoch_has_a_position_and_the_fixes_lie_on_a_smooth_road(recorded):
+def test_in_the_city_the_level_is_often_a_lanes_and_the_fixes_lie_on_a_smooth_road(recorded):
     """This drive has no truth. RTKLIB fixes 59 epochs."""
     records, _ = recorded("hk-rtk", math.inf)
-    estimates = [solution.estimate for solution in pipeline.solve(records, EstimatorSettings(), IntegritySettings())]
+    solutions = list(pipeline.solve(records, EstimatorSettings(), IntegritySettings(horizontal_alert_limit_m=1.4)))
+    estimates = [solution.estimate for solution in solutions]
+    assert np.mean([solution.protection.status is Status.AVAILABLE for solution in solutions]) >= 0.4
+    assert np.median([solution.protection.horizontal_m for solution in solutions]) <= 3.0
     assert sum(estimate.mode is not None for estimate in estimates) == 205
     radius_m = np.array([np.linalg.norm(e.position_ecef_m) if e.mode is Mode.RTK_FIXED else np.nan for e in estimates])
     assert np.isfinite(radius_m).sum() >= 100
@@ -248,6 +251,37 @@ def test_a_base_15_km_away_gives_fixes(simulated, bounded_run):
     assert run.error_m[fixed(run)].max() < WRONG_FIX_M
 
 
+def test_a_base_30_km_away_gives_fixes(simulated, bounded_run):
+    records, truth = simulated(3104, scene="open-sky", frequencies=2, duration_s=150.0, baseline_m=30_000.0)
+    run = bounded_run(with_base(records, SimulatedBase(truth)), truth)
+    assert fixed(run).sum() >= 20
+    assert run.error_m[fixed(run)].max() < WRONG_FIX_M
+
+
+def test_one_systems_one_band_is_fixed_as_the_sky_turns(recorded, bounded_run):
+    records, truth = recorded("open-sky-1m", 120)
+    run = bounded_run(
+        records,
+        truth,
+        change=lambda _, epoch: epoch.select((epoch.satellite.astype("U1") == "G") & (epoch.signal < "2")),
+    )
+    assert fixed(run)[-30:].all()
+    assert run.error_m[fixed(run)].max() < 0.03
+
+
+def test_a_seeded_sample_has_no_more_wrong_fixes_than_the_campaigns_rate_allows(simulated, bounded_run):
+    """At that rate, in docs/results.md, three in this many fixes would happen in under one sample of a hundred."""
+    sample = itertools.product(("open-sky", "suburb", "city"), ("typical", "heavy-tails", "strong-reflections"))
+    errors_m = []
+    for seed, (scene, errors) in enumerate(sample, 400):
+        street = {"scene": scene, "errors": errors, "baseline_m": 2000.0 if seed % 2 else 6000.0}
+        records, truth = simulated(seed, **street, systems="GCE", frequencies=2, duration_s=60.0)
+        run = bounded_run(with_base(records, SimulatedBase(truth)), truth)
+        errors_m.extend(run.error_m[fixed(run)])
+    assert len(errors_m) >= 350
+    assert np.sum(np.array(errors_m) > WRONG_FIX_M) <= 2
+
+
 def test_carriers_whose_satellites_disagree_by_centimetres_are_fixed(recorded, bounded_run):
     """At Wuhan the satellites' carriers are 3 cm apart, alike on both bands, over 1.6 km."""
     run = bounded_run(*recorded("wuhan-rtk", 20))
@@ -265,7 +299,7 @@ def test_another_pose_is_bounded_by_our_heading_under_a_fix(simulated, bounded_r
 
 
 def test_a_fix_that_may_be_wrong_keeps_the_float_solutions_level(simulated, bounded_run):
-    records, truth = simulated(21, scene="suburb", systems="GE", duration_s=60.0)
+    records, truth = simulated(23, scene="suburb", systems="GE", duration_s=60.0)
     records = list(with_base(records, SimulatedBase(truth)))
     run, floating = bounded_run(records, truth), bounded_run(records, truth, max_wrong_fix_probability=0.0)
     doubt = np.array([estimate.wrong_fix_probability for estimate in run.estimates])

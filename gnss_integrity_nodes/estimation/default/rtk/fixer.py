@@ -104,7 +104,11 @@ class Fixer:
         signals, carriers, resolution = estimate.signals, ambiguities.carriers, Resolution()
         doubted = np.isin(carriers.ranges.satellite, signals.satellite[signals.use == Use.EXCLUDED])
         situation = carriers.arc.tolist(), doubted.tolist()
-        if held and (held.candidate.is_sure or ambiguities.is_far) and 0 <= estimate.time - self._checked < _CHECK_EVERY_S:
+        if (
+            held
+            and (held.candidate.is_sure or ambiguities.is_far)
+            and 0 <= estimate.time - self._checked < _CHECK_EVERY_S
+        ):
             if self._settled and self._settled[0] == situation:  # the same arcs have the same integers
                 kept = ambiguities.given(self._settled[1], window)
                 if kept.fixed and ambiguities.position(kept.fixed).agrees_with(held.prior):

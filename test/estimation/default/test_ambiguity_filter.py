@@ -1,0 +1,84 @@
+"""The ambiguities' filter alone, on simulated differences whose origin is the true place."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gnss_integrity_nodes.estimation.carrier.arcs import NO_ARC
+from gnss_integrity_nodes.estimation.carrier.differences import Differencer
+from gnss_integrity_nodes.estimation.default.rtk.ambiguities import Prior
+from gnss_integrity_nodes.estimation.default.rtk.ambiguity_filter import AmbiguityFilter
+from gnss_integrity_nodes.estimation.settings import EstimatorSettings
+from gnss_integrity_nodes.formats.drive.base import with_base
+from gnss_integrity_nodes.simulation.base import SimulatedBase
+
+
+@pytest.fixture(scope="module")
+def epochs(simulated, inputs_of):
+    records, truth = simulated(scene="open-sky", systems="GE", duration_s=40.0)
+    differencer = Differencer(EstimatorSettings())
+    differences = map(differencer.update, inputs_of(with_base(records, SimulatedBase(truth)), truth))
+    return [each.select(each.arc != NO_ARC) for each in differences]
+
+
+def last_of(epochs):
+    ambiguity_filter = AmbiguityFilter()
+    return [ambiguity_filter.update(each, None) for each in epochs][-1]
+
+
+def resolved(ambiguities, sigma_m):
+    prior = Prior(np.array(ambiguities.carriers.origin_ecef_m) + sigma_m / 2, sigma_m**2 * np.eye(3))
+    return ambiguities.fix(prior, np.zeros(len(ambiguities.carriers), bool), EstimatorSettings())
+
+
+def known_m2(ambiguities):
+    """The variance of the best known combination of ambiguities."""
+    return np.linalg.eigvalsh(ambiguities.covariance_m2)[0]
+
+
+def test_an_arc_fixes_what_its_last_epoch_alone_cannot(epochs):
+    assert resolved(last_of(epochs[-1:]), 1.0).fixed is None
+    resolution = resolved(last_of(epochs), 1.0)
+    assert np.linalg.norm(resolution.fixed.state[:3]) < 0.04
+    assert resolution.variance_factor < 1.5
+
+
+@pytest.mark.parametrize("cycles", [1, -7, 1_000_000])
+def test_a_slip_that_nothing_flags_costs_only_that_ambiguitys_past(epochs, cycles):
+    name = epochs[0].ranges.satellite[2]
+
+    def slipped(epoch):
+        slip_m = cycles * epoch.ranges.wavelength_m * (epoch.ranges.satellite == name)
+        return replace(epoch, carrier_misfit_m=epoch.carrier_misfit_m + slip_m)
+
+    ambiguities = last_of([*epochs[:35], *map(slipped, epochs[35:])])
+    fixed = resolved(ambiguities, 0.3).fixed
+    assert fixed.signals[ambiguities.carriers.ranges.satellite == name].all()
+    assert np.linalg.norm(fixed.state[:3]) < 0.04
+
+
+def test_more_epochs_in_a_second_are_no_more_evidence(epochs):
+    def tenfold(epoch):
+        ranges = epoch.ranges
+        return [replace(epoch, ranges=replace(ranges, time=ranges.time + tenth / 10)) for tenth in range(10)]
+
+    fast = [each for epoch in epochs[:3] for each in tenfold(epoch)]
+    assert known_m2(last_of(fast)) > 0.9 * known_m2(last_of(epochs[:5]))
+
+
+def test_a_faded_signals_error_is_not_averaged_as_noise_is(epochs):
+    def faded(epoch):
+        sigma_m = np.sqrt(100 * (epoch.carrier_sigma_m**2 - epoch.link_sigma_m**2) + epoch.link_sigma_m**2)
+        return replace(epoch, fading=100 * epoch.fading, carrier_sigma_m=sigma_m)
+
+    ambiguities = last_of(map(faded, epochs[:10]))
+    assert known_m2(ambiguities) > 0.5 * ambiguities.errors_m2.diagonal().min()
+
+
+def test_a_late_base_epoch_is_learnt_from_as_if_it_had_been_on_time(epochs):
+    late = AmbiguityFilter()
+    for then, now in zip(epochs, epochs[10:], strict=False):
+        ambiguities = late.update(replace(now, age_s=10.0), then)
+    on_time = last_of([*epochs[:-10], epochs[-1]])
+    assert known_m2(ambiguities) == pytest.approx(known_m2(on_time), rel=1e-3)
