@@ -98,7 +98,11 @@ BREAKS = [Break(*row) for row in (
     ("check: carriers' scale", "rtk/ambiguity_filter.py", "= 9.0, 0.2", "= 1.0, 0.2", "rtk noisy"),
     ("check: hidden slip", "rtk/ambiguity_filter.py", "_SIGMAS = 4.0", "_SIGMAS = 1e99", "ambiguity_filter slip"),
     ("check: carriers' rate", "rtk/ambiguity_filter.py", "_STEP_S = 0.9", "_STEP_S = 0.0", "ambiguity_filter second"),
-    ("check: faded carriers", "rtk/ambiguity_filter.py", "_STEPS = 10.0", "_STEPS = 1.0", "ambiguity_filter faded"),
+    ("check: faded carriers", "rtk/ambiguity_filter.py", "= 4.0, 10.0", "= 1.0, 1.0", "ambiguity_filter faded"),
+    ("check: carriers' place", "rtk/ambiguity_filter.py", " + anywhere_m2,", ",", "ambiguity_filter no_say"),
+    ("check: carriers' drift", "rtk/ambiguity_filter.py", "if not epoch.", "if 0 and epoch.", "ambiguity_filter lose"),
+    ("check: faded onward", "rtk/ambiguities.py", "_PROBABILITY = 1e-6", "_PROBABILITY = 1.0", "rtk smooth_road"),
+    ("hypothesis: stand-in", "rtk/fixed_bound.py", "= 1e-3, 2e-5", "= 1e-3, 2.0", "guards stands_in"),
     ("window: switches", "graph.py", "_NOTABLE_SIGMAS = 0.3", "_NOTABLE_SIGMAS = 1e9", "graph taken_back"),
     ("window: IMU", "imu/link.py", "_RAD = 0.02", "_RAD = 9.0", "inertial linearises"),
 )]

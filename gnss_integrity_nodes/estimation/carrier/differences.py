@@ -30,7 +30,7 @@ _MIXED_MODE_CODE_BIAS_M = 0.3
 _BASELINE_SHARE = 1e-6  # atmosphere and orbit that do not cancel, at the zenith
 AGEING_MPS = 0.002  # satellite clock and atmosphere
 WET_SHARE_OF_HEIGHT = 3e-5  # what the model leaves of the wet delay between two heights
-_LATE_S = 2.5  # a base epoch that is younger has aged less than multipath errs
+LATE_S = 2.5  # a base epoch that is younger has aged less than multipath errs
 _USUAL_FADING_DB = 3.0
 _SCALE_HEIGHT_M = 7500.0  # of the troposphere's delay
 
@@ -95,7 +95,7 @@ class Differencer:
         if (base := self._base_ranges) is None:
             return None
         then = min(self._rover, key=lambda epoch: abs(epoch.ranges.time - base.ranges.time))
-        if self._rover[-1].ranges.time - then.ranges.time < _LATE_S:
+        if self._rover[-1].ranges.time - then.ranges.time < LATE_S:
             return None
         # The base's ranges are from the present ephemerides, whose errors cancel only against their own.
         issue = dict(zip(base.ranges.satellite.tolist(), base.ranges.ephemeris_tow_s.tolist(), strict=True))

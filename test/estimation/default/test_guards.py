@@ -9,9 +9,11 @@ from gnss_integrity_nodes.estimation.default.gnss.faults import WeakRates
 from gnss_integrity_nodes.estimation.default.gnss.noise import _inflation
 from gnss_integrity_nodes.estimation.default.measurements import Kind, Measurements
 from gnss_integrity_nodes.estimation.default.rtk.carriers import Carriers
+from gnss_integrity_nodes.estimation.default.rtk.fixed_bound import Candidate
 from gnss_integrity_nodes.estimation.default.sensor import Solved
 from gnss_integrity_nodes.estimation.default.start import move_within_reach
 from gnss_integrity_nodes.estimation.default.state import COMMON_SIZE, State, Transition
+from gnss_integrity_nodes.solution import Hypotheses
 
 AT_REST = State(np.zeros(COMMON_SIZE), np.eye(COMMON_SIZE), {})
 
@@ -50,3 +52,29 @@ def test_carriers_count_only_when_most_agree(count, agreeing, used):
 def test_the_filter_that_distrusts_weak_rates_has_no_ambiguities_to_add_them_up():
     rows = Measurements.join([measured(Kind.CODE, np.zeros(1)), measured(Kind.CARRIER, np.zeros(1))])
     assert WeakRates("weak rates", 1e-5).kept(rows).tolist() == [1.0, 0.0]
+
+
+def fix_of(sigma_m, wrong_probability):
+    """Its hypotheses are no fault, a common fault and a rare one."""
+    covariance_m2, zeros = np.tile(sigma_m**2 * np.eye(3), (3, 1, 1)), np.zeros((3, 3))
+    hypotheses = Hypotheses(
+        label=np.array(["", "G01", "G01 G02"]),
+        probability=np.array([1.0, 1e-3, 1e-6]),
+        separation_enu_m=zeros,
+        covariance_enu_m2=covariance_m2,
+        separation_covariance_enu_m2=covariance_m2,
+        bias_enu_m=zeros,
+    )
+    return Candidate(np.zeros(3), hypotheses, wrong_probability)
+
+
+@pytest.mark.parametrize(("doubt", "sigmas_m"), [(1e-14, [0.1] * 3), (1e-8, [1.0, 1.0, 0.1]), (1e-5, [1.0] * 3)])
+def test_a_doubtful_fix_stands_in_for_a_sure_one_only_under_rare_faults(doubt, sigmas_m):
+    helped = fix_of(1.0, 1e-12).helped_by(fix_of(0.1, doubt), np.eye(3))
+    assert np.sqrt(helped.hypotheses.covariance_enu_m2[:, 0, 0]) == pytest.approx(sigmas_m)
+
+
+def test_the_budget_allows_for_a_stand_in_that_is_wrong():
+    helped = fix_of(1.0, 1e-12).helped_by(fix_of(0.1, 1e-8), np.eye(3))
+    assert helped.budgets == pytest.approx([1e-6, 1e-6, 1e-4])
+    assert fix_of(2.0, 1e-12).helped_by(helped, np.eye(3)).budgets == pytest.approx(helped.budgets)

@@ -244,6 +244,13 @@ def test_reflected_carriers_do_not_narrow_the_level_of_a_wrong_place(simulated, 
     assert run.error_m[-1] > 15
 
 
+def test_drifting_reflections_do_not_fix_far_from_the_float_solution(simulated, bounded_run):
+    street = {"scene": "canyon", "errors": "phone", "systems": "GCE", "frequencies": 2}
+    records, truth = simulated(934035, **street, duration_s=300.0)
+    run = bounded_run(pipeline.excerpt(with_base(records, SimulatedBase(truth)), 0, 235), truth)
+    assert (run.error_m[fixed(run)] < WRONG_FIX_M).all()
+
+
 def test_a_base_15_km_away_gives_fixes(simulated, bounded_run):
     records, truth = simulated(4, scene="suburb", frequencies=2, systems="GCE", duration_s=60.0, baseline_m=15_000.0)
     run = bounded_run(with_base(records, SimulatedBase(truth)), truth)

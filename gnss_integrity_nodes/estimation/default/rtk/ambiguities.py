@@ -21,6 +21,7 @@ from gnss_integrity_nodes.estimation.settings import EstimatorSettings
 
 FREE_M = 300.0  # the sigma of what is not known at all
 _WARY_PROBABILITY, _WIDE_PRIOR_M = 1e-10, 3.0
+_WARY_ONWARD_PROBABILITY = 1e-6  # a held fix leaves reflections less choice
 _MOST_CARRIERS = 36  # for a search from the float solution, which takes the cube of their number
 _FAR_M, _MOST_CARRIERS_FROM_AFAR = 10_000.0, 52  # the atmosphere then takes up much of what they say
 _AGREEING_SIGMAS, _SAME_PLACE_M = 4.0, 0.04
@@ -62,7 +63,7 @@ class Ambiguities:
         usable = self._best() if is_afresh else None
         resolution = resolve(self.carriers, *self._floats(prior), doubted, settings, _RULES, usable)
         total = resolution.wrong_fix_probability + inherited
-        if is_afresh and resolution.fixed and total > _WARY_PROBABILITY and self._is_chancy(resolution.fixed, prior):
+        if resolution.fixed and self._is_chancy(resolution, resolution.fixed.signals, prior):
             resolution = replace(resolution, fixed=None, refusal="reflections may have chosen the integers")
         return replace(resolution, wrong_fix_probability=total if math.isnan(total) else min(total, 1.0))
 
@@ -85,10 +86,15 @@ class Ambiguities:
         order = np.lexsort((names, np.array([turn[name] for name in names.tolist()]), is_glonass, is_faded))
         return np.asarray(order.argsort() < (_MOST_CARRIERS_FROM_AFAR if self.is_far else _MOST_CARRIERS))
 
-    def _is_chancy(self, fixed: Fixed, prior: Prior) -> bool:
+    def _is_chancy(self, resolution: Resolution, signals: Bools, prior: Prior) -> bool:
         """Reflected carriers and an unsure window are where the error model, and so the probability, are worst."""
-        is_wide = np.trace(prior.covariance_m2) > _WIDE_PRIOR_M**2
-        return bool(is_wide or (self.carriers.fading[fixed.signals] >= SUSPECT_FADING).any())
+        has_faded = bool((self.carriers.fading[signals] >= SUSPECT_FADING).any())
+        if prior.wrong_probability is not None:
+            return (
+                has_faded and min(resolution.wrong_fix_probability, resolution.chance_of_fit) > _WARY_ONWARD_PROBABILITY
+            )
+        is_wide = bool(np.trace(prior.covariance_m2) > _WIDE_PRIOR_M**2)
+        return (has_faded or is_wide) and resolution.wrong_fix_probability > _WARY_PROBABILITY
 
     def _floats(self, prior: Prior) -> tuple[Floats, Floats]:
         """The position from the carriers' origin, then the ambiguities in cycles, given both; and a covariance."""

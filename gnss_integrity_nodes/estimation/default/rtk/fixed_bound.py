@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gnss_integrity_nodes.arrays import Floats
+from gnss_integrity_nodes.arrays import Bools, Floats
 from gnss_integrity_nodes.estimation.carrier.differences import Differences
 from gnss_integrity_nodes.estimation.carrier.fixing import Fixed, channel_bias_cycles2
 from gnss_integrity_nodes.integrity.separation import major_sigma_m
@@ -13,6 +13,8 @@ from gnss_integrity_nodes.solution import WRONG_FIX, Hypotheses
 
 _LARGEST_BUDGETED_PROBABILITY = 3e-6  # of a wrong fix; above it the level is the float solution's
 _LEAST_BUDGETED_PROBABILITY = 1e-9
+# A fix that is not sure may still stand in for a sure one under a rare fault, as both must then strike at once.
+_LARGEST_STAND_IN_PROBABILITY, _RARE_FAULT_PROBABILITY = 1e-3, 2e-5
 _SIGMA_MARGIN = 2.0
 _REFLECTION_CYCLES = 0.25  # the most that a reflection weaker than the direct signal shifts a carrier
 _CODE_SEPARATION_M = 0.4  # two makes' codes part the float solutions by this, which is no evidence against a fix
@@ -27,6 +29,7 @@ class Candidate:
     position_ecef_m: Floats
     hypotheses: Hypotheses
     wrong_probability: float = 0.0
+    stand_in_probability: float = 0.0  # the largest budget of the other fixes that its rare hypotheses rest on
 
     @property
     def budgeted_probability(self) -> float:
@@ -36,22 +39,31 @@ class Candidate:
     def is_sure(self) -> bool:
         return is_sure(self.wrong_probability)
 
+    @property
+    def budgets(self) -> Floats:
+        """For each hypothesis, the chance of wrong integers that the budget takes."""
+        own = self.budgeted_probability
+        return np.where(_is_rare(self.hypotheses), max(self.stand_in_probability, own), own)
+
     def seen_from(self, position_ecef_m: Floats, rotation_enu_ecef: Floats) -> Hypotheses:
         """For an estimate that lies elsewhere."""
         return self.hypotheses.widened(rotation_enu_ecef @ (position_ecef_m - self.position_ecef_m))
 
-    def helped_by(self, held: "Candidate", rotation_enu_ecef: Floats) -> "Candidate":
-        """For each fault the tighter of the two solutions that are free of it, if the held fix is as sure as this."""
-        if held.budgeted_probability > self.budgeted_probability:
-            return self
-        ours, apart_m = self.hypotheses, rotation_enu_ecef @ (held.position_ecef_m - self.position_ecef_m)
+    def helped_by(self, other: "Candidate", rotation_enu_ecef: Floats) -> "Candidate":
+        """For each fault the tighter of the two solutions that are free of it, where the other is sure enough."""
+        ours, apart_m = self.hypotheses, rotation_enu_ecef @ (other.position_ecef_m - self.position_ecef_m)
         theirs = replace(
-            held.hypotheses,
-            separation_enu_m=held.hypotheses.separation_enu_m + apart_m,
-            separation_covariance_enu_m2=held.hypotheses.covariance_enu_m2 + ours.covariance_enu_m2[0],
+            other.hypotheses,
+            separation_enu_m=other.hypotheses.separation_enu_m + apart_m,
+            separation_covariance_enu_m2=other.hypotheses.covariance_enu_m2 + ours.covariance_enu_m2[0],
         )
-        rows = np.arange(len(ours)) + len(ours) * (_reach_m(theirs) < _reach_m(ours))
-        return replace(self, hypotheses=Hypotheses.join([ours, theirs]).select(rows))
+        allowed = np.maximum(_is_rare(ours) * _LARGEST_STAND_IN_PROBABILITY, self.budgeted_probability)
+        taken = (other.budgets <= allowed) & (_reach_m(theirs) < _reach_m(ours))
+        return replace(
+            self,
+            hypotheses=Hypotheses.join([ours, theirs]).select(np.arange(len(ours)) + len(ours) * taken),
+            stand_in_probability=float(other.budgets[taken].max(initial=self.stand_in_probability)),
+        )
 
 
 def is_sure(wrong_probability: float) -> bool:
@@ -63,7 +75,11 @@ def _budgeted(wrong_probability: float) -> float:
     return max(math.sqrt(wrong_probability), _LEAST_BUDGETED_PROBABILITY)
 
 
-def with_wrong_fix(right: Hypotheses, floats: Hypotheses, wrong_probability: float) -> Hypotheses:
+def _is_rare(hypotheses: Hypotheses) -> Bools:
+    return hypotheses.probability < _RARE_FAULT_PROBABILITY
+
+
+def with_wrong_fix(right: Hypotheses, floats: Hypotheses, wrong_probability: Floats) -> Hypotheses:
     """Each fault twice: with right integers, and with wrong ones, which leaves the float solution."""
     label = np.char.strip(np.char.add(f"{WRONG_FIX} ", floats.label))
     spread_m2 = floats.separation_covariance_enu_m2 + _CODE_SEPARATION_M**2 * np.eye(3)

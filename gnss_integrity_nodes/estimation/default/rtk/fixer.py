@@ -1,6 +1,5 @@
 """From the float solution to the position that goes out: a new fix, a held one, or the float one itself."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -67,9 +66,10 @@ class Fixer:
             return estimate, "the codes agree on another place"
         rotation, floating = separated.rotation_enu_ecef, Candidate(estimate.position_ecef_m, estimate.hypotheses)
         window = float_prior(floating, rotation)
-        held, new, refusal = self._still_held(window, separated, blocks), None, ""
+        held = self._still_held(window, separated, blocks)
+        best, fixed, refusal = held.candidate if held else None, None, ""
         if carriers:
-            ambiguities = self._filter.update(carriers, at_own_time)
+            ambiguities = self._filter.update(carriers, at_own_time, window)
             resolution = self._search(ambiguities, estimate, window, held)
             if resolution is None:
                 self.restart()
@@ -77,11 +77,11 @@ class Fixer:
             estimate, refusal = _with_figures(estimate, resolution), resolution.refusal
             if fixed := resolution.fixed:
                 new = _candidate(ambiguities, fixed, resolution.wrong_fix_probability, floating, rotation)
-                new = self._hold(new, held, separated)
+                best = self._joined(new, best, separated)
                 estimate, refusal = _at_fix(estimate, ambiguities.position(fixed), rotation)
-        if held and not new:
+        if held and not fixed:
             estimate = _at_held(estimate, held.candidate)
-        return _bounded(estimate, floating, (new, held.candidate if held else None), rotation), refusal
+        return _bounded(estimate, floating, best, rotation), refusal
 
     def _still_held(self, window: Prior, separated: Separated, blocks: dict[str, slice]) -> _Start | None:
         """While it agrees with itself and with the float solution, and knows more than that."""
@@ -104,11 +104,8 @@ class Fixer:
         signals, carriers, resolution = estimate.signals, ambiguities.carriers, Resolution()
         doubted = np.isin(carriers.ranges.satellite, signals.satellite[signals.use == Use.EXCLUDED])
         situation = carriers.arc.tolist(), doubted.tolist()
-        if (
-            held
-            and (held.candidate.is_sure or ambiguities.is_far)
-            and 0 <= estimate.time - self._checked < _CHECK_EVERY_S
-        ):
+        is_checked = 0 <= estimate.time - self._checked < _CHECK_EVERY_S
+        if held and is_checked and (held.candidate.is_sure or ambiguities.is_far):
             if self._settled and self._settled[0] == situation:  # the same arcs have the same integers
                 kept = ambiguities.given(self._settled[1], window)
                 if kept.fixed and ambiguities.position(kept.fixed).agrees_with(held.prior):
@@ -125,11 +122,12 @@ class Fixer:
         self._settled = (situation, resolution) if is_final else None
         return resolution
 
-    def _hold(self, new: Candidate, held: _Start | None, separated: Separated) -> Candidate:
-        """Unless the fix that is held already is sure, and the new one is not."""
-        new = new.helped_by(held.candidate, separated.rotation_enu_ecef) if held else new
-        if new.is_sure or not (held and held.candidate.is_sure):
-            self.held.hold(new, separated)
+    def _joined(self, new: Candidate, held: Candidate | None, separated: Separated) -> Candidate:
+        """The new fix leads and is held from now on, unless only the held one is sure."""
+        if held and held.is_sure and not new.is_sure:
+            return held.helped_by(new, separated.rotation_enu_ecef)
+        new = new.helped_by(held, separated.rotation_enu_ecef) if held else new
+        self.held.hold(new, separated)
         return new
 
 
@@ -142,12 +140,12 @@ def _candidate(
     return Candidate(position_ecef_m, right, wrong_probability)
 
 
-def _bounded(estimate: Estimate, floating: Candidate, fixes: Iterable[Candidate | None], rotation: Floats) -> Estimate:
-    """By the first fix that is sure, or else by the float solution."""
+def _bounded(estimate: Estimate, floating: Candidate, fix: Candidate | None, rotation: Floats) -> Estimate:
+    """By the fix if it is sure, or else by the float solution."""
     hypotheses = floating.seen_from(estimate.position_ecef_m, rotation)
-    if sure := next((each for each in fixes if each and each.is_sure), None):
-        right = sure.seen_from(estimate.position_ecef_m, rotation)
-        hypotheses = with_wrong_fix(right, hypotheses, sure.budgeted_probability)
+    if fix and fix.is_sure:
+        right = fix.seen_from(estimate.position_ecef_m, rotation)
+        hypotheses = with_wrong_fix(right, hypotheses, fix.budgets)
     return replace(estimate, hypotheses=hypotheses)
 
 

@@ -67,7 +67,7 @@ class HeldFix(Sensor):
         position_ecef_m = moved.mean[0, POSITION]
         hypotheses = replace(separated, bank=moved).hypotheses(position_ecef_m)
         bias_m = (np.abs(rotation @ gain[:, POSITION] @ rotation.T) @ rows.bias_enu_m[..., None])[..., 0]
-        return Candidate(position_ecef_m, hypotheses.widened(bias_m[separated.live]), then.wrong_probability)
+        return replace(then, position_ecef_m=position_ecef_m, hypotheses=hypotheses.widened(bias_m[separated.live]))
 
 
 def _given(bank: Bank, block: slice, mean: Floats, covariance: Floats) -> tuple[Bank, Floats]:
