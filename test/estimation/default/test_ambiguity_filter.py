@@ -57,6 +57,7 @@ def test_a_slip_that_nothing_flags_costs_only_that_ambiguitys_past(epochs, cycle
         return replace(epoch, carrier_misfit_m=epoch.carrier_misfit_m + slip_m)
 
     ambiguities = last_of([*epochs[:35], *map(slipped, epochs[35:])])
+    assert known_m2(ambiguities) < 1.2 * known_m2(last_of(epochs))
     fixed = resolved(ambiguities, 0.3).fixed
     assert fixed.signals[ambiguities.carriers.ranges.satellite == name].all()
     assert np.linalg.norm(fixed.state[:3]) < 0.04
