@@ -189,12 +189,14 @@ def _print_summary(summary: Mapping[str, Any]) -> None:
     rows.append(["Drives with a misleading epoch", str(drives["events"]), str(drives["drives"]), "", _interval(drives)])
     print_table(rows)
     alert, detect = pooled["time_to_alert"], pooled["time_to_detect"]
+    late = f", for at most {figure_text(alert['max_s'])} s"
+    delay = f", after a median of {figure_text(detect['median_s'])} s and at most {figure_text(detect['max_s'])} s"
     print(
         f"The intervals take errors as independent after {summary['correlation_s']:g} s; the last one does not.",
         f"Time to alert: the error passed the alert limit {alert['excursions']} times, {alert['late']} of them while "
-        f"available, for at most {figure_text(alert['max_s'])} s.",
+        f"available{late if alert['late'] else ''}.",
         f"Time to detect: {detect['detected']} of {detect['faults']} injected range faults gave an exclusion or an "
-        f"alarm, after a median of {figure_text(detect['median_s'])} s and at most {figure_text(detect['max_s'])} s.",
+        f"alarm{delay if detect['detected'] else ''}.",
         sep="\n",
     )
 

@@ -44,7 +44,9 @@ def test_a_campaign_resumes_but_never_from_other_settings(command, tmp_path):
 def test_a_bad_drive_is_reported_and_the_others_are_pooled(command, simulated_folder, tmp_path):
     bad = shutil.copytree(simulated_folder, tmp_path / "=bad", ignore=shutil.ignore_patterns("*.nav"))
     words = "campaign", bad, tmp_path / "missing", simulated_folder, *SMALL, "--out", tmp_path / "out"
-    assert "2 of 3 drives failed" in command(*words, status=1).err
+    said = command(*words, status=1)
+    assert "2 of 3 drives failed" in said.err
+    assert "0 of 0 injected range faults gave an exclusion or an alarm.\n" in said.out
     assert summary(tmp_path / "out")["pooled"]["epochs"] == 40
     with (tmp_path / "out/cases.csv").open() as file:
         assert "no navigation data" in next(csv.DictReader(file))["error"]
