@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import blas
 from scipy.special import erfc
 
 from gnss_integrity_nodes.arrays import Floats
@@ -64,9 +65,10 @@ def decorrelate(covariance: Floats) -> Decorrelation:
     """Swaps neighbours while that flattens the variances. Only a swap needs its row reduced."""
     size = len(covariance)
     order, lower, sorted_variances = _sorted_factors(covariance)
-    rows = np.hstack([lower, np.eye(size)[order]])  # the factor and the transform take the same row operations
+    # The factor and the transform take the same row operations. BLAS does those in place, if the rows are contiguous.
+    rows = np.ascontiguousarray(np.hstack([lower, np.eye(size)[order]]))
     variances: list[float] = sorted_variances.tolist()
-    first = 0
+    first, mixing = 0, np.ones((2, 2))
     while first < size - 1:
         second = first + 1
         link = rows.item(second, first)
@@ -79,9 +81,10 @@ def decorrelate(covariance: Floats) -> Decorrelation:
         link = rows.item(second, first)
         share, new_link = variances[second] / swapped, link * variances[first] / swapped
         variances[first], variances[second] = swapped, share * variances[first]
-        pair = slice(first, first + 2)
-        rows[pair] = rows[pair][::-1].copy()
-        rows[first:, pair] = rows[first:, pair] @ np.array([[new_link, 1.0], [share, -link]])
+        blas.dswap(rows[first], rows[second])
+        pair = rows[first:, first : first + 2]
+        mixing[0, 0], mixing[1, 0], mixing[1, 1] = new_link, share, -link
+        pair[:] = pair.dot(mixing)
         rows[first, first], rows[first, second], rows[second, second] = 1.0, 0.0, 1.0
         first = max(first - 1, 0)
     return Decorrelation(rows[:, size:], rows[:, :size], np.array(variances))
@@ -106,10 +109,10 @@ def _sorted_factors(covariance: Floats) -> tuple[list[int], Floats, Floats]:
 
 
 def _reduce(rows: Floats, row: int) -> None:
-    end = row
-    while len(large := (np.abs(rows[row, :end]) > 0.5).nonzero()[0]):
-        end = int(large[-1])
-        rows[row] -= round(rows.item(row, end)) * rows[end]
+    end, reduced = row, rows[row]
+    while len(large := np.rint(reduced[:end]).nonzero()[0]):
+        end = large.item(-1)
+        blas.daxpy(rows[end], reduced, len(reduced), -round(reduced.item(end)))
 
 
 def search(decorrelation: Decorrelation, floats: Floats) -> Candidates:
