@@ -99,7 +99,7 @@ BREAKS = [Break(*row) for row in (
     ("check: hidden slip", "rtk/ambiguity_filter.py", "_SIGMAS = 4.0", "_SIGMAS = 1e99", "ambiguity_filter slip"),
     ("check: carriers' rate", "rtk/ambiguity_filter.py", "_STEP_S = 0.9", "_STEP_S = 0.0", "ambiguity_filter second"),
     ("check: faded carriers", "rtk/ambiguity_filter.py", "= 4.0, 10.0", "= 1.0, 1.0", "ambiguity_filter faded"),
-    ("check: carriers' place", "rtk/ambiguity_filter.py", " + anywhere_m2,", ",", "ambiguity_filter no_say"),
+    ("check: carriers' place", "rtk/ambiguity_filter.py", "**2 * gradient", "*0 * gradient", "ambiguity_filter no_say"),
     ("check: carriers' drift", "rtk/ambiguity_filter.py", "if not epoch.", "if 0 and epoch.", "ambiguity_filter lose"),
     ("check: faded onward", "rtk/ambiguities.py", "_PROBABILITY = 1e-6", "_PROBABILITY = 1.0", "rtk smooth_road"),
     ("hypothesis: stand-in", "rtk/fixed_bound.py", "= 1e-3, 2e-5", "= 1e-3, 2.0", "guards stands_in"),

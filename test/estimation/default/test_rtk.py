@@ -265,7 +265,7 @@ def test_a_base_30_km_away_gives_fixes(simulated, bounded_run):
     assert run.error_m[fixed(run)].max() < WRONG_FIX_M
 
 
-def test_one_systems_one_band_is_fixed_as_the_sky_turns(recorded, bounded_run):
+def test_one_systems_one_band_is_fixed_once_its_arcs_are_long(recorded, bounded_run):
     records, truth = recorded("open-sky-1m", 120)
     run = bounded_run(
         records,

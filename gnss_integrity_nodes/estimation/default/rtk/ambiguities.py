@@ -90,9 +90,8 @@ class Ambiguities:
         """Reflected carriers and an unsure window are where the error model, and so the probability, are worst."""
         has_faded = bool((self.carriers.fading[signals] >= SUSPECT_FADING).any())
         if prior.wrong_probability is not None:
-            return (
-                has_faded and min(resolution.wrong_fix_probability, resolution.chance_of_fit) > _WARY_ONWARD_PROBABILITY
-            )
+            doubt = min(resolution.wrong_fix_probability, resolution.chance_of_fit)
+            return has_faded and doubt > _WARY_ONWARD_PROBABILITY
         is_wide = bool(np.trace(prior.covariance_m2) > _WIDE_PRIOR_M**2)
         return (has_faded or is_wide) and resolution.wrong_fix_probability > _WARY_PROBABILITY
 
