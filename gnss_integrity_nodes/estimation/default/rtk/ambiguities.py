@@ -67,12 +67,9 @@ class Ambiguities:
             resolution = replace(resolution, fixed=None, refusal="reflections may have chosen the integers")
         return replace(resolution, wrong_fix_probability=total if math.isnan(total) else min(total, 1.0))
 
-    def given(self, earlier: Resolution, prior: Prior) -> Resolution:
-        """With the integers that were found for an earlier epoch of the same arcs."""
-        if earlier.fixed is None:
-            return earlier
-        fixed = with_integers(self.carriers, *self._floats(prior), earlier.fixed, _RULES)
-        return replace(earlier, fixed=fixed, refusal="" if fixed else "a carrier has slipped")
+    def given(self, earlier: Fixed, prior: Prior) -> Fixed | None:
+        """With the integers that were found for an earlier epoch of the same arcs. None if one has slipped."""
+        return with_integers(self.carriers, *self._floats(prior), earlier, _RULES)
 
     def position(self, fixed: Fixed) -> Prior:
         return Prior(self.carriers.origin_ecef_m + fixed.state[:3], fixed.covariance[:3, :3])

@@ -44,13 +44,14 @@ class Fixer:
     def __init__(self, settings: EstimatorSettings) -> None:
         self._settings, self._filter, self.held = settings, AmbiguityFilter(), HeldFix()
         self._checked = GpsTime(0, 0.0)
-        self._settled: tuple[object, Resolution] | None = None  # the last search's result, and what it was for
+        self._settled = Resolution()  # the last search's result, if it needs no new search
+        self._settled_for: object = None
 
     def restart(self) -> None:
         """Takes the fix back, with all that descends from it and all that may have misled it."""
         self.held.restart()
         self._filter.restart()
-        self._settled = None
+        self._settled = Resolution()
 
     def refine(
         self,
@@ -106,10 +107,10 @@ class Fixer:
         situation = carriers.arc.tolist(), doubted.tolist()
         is_checked = 0 <= estimate.time - self._checked < _CHECK_EVERY_S
         if held and is_checked and (held.candidate.is_sure or ambiguities.is_far):
-            if self._settled and self._settled[0] == situation:  # the same arcs have the same integers
-                kept = ambiguities.given(self._settled[1], window)
-                if kept.fixed and ambiguities.position(kept.fixed).agrees_with(held.prior):
-                    return kept
+            if self._settled.fixed and self._settled_for == situation:  # the same arcs have the same integers
+                kept = ambiguities.given(self._settled.fixed, window)
+                if kept and ambiguities.position(kept).agrees_with(held.prior):
+                    return replace(self._settled, fixed=kept)
         else:
             self._checked = estimate.time
             resolution = ambiguities.fix(window, doubted, self._settings)
@@ -119,7 +120,7 @@ class Fixer:
             resolution = surer(ambiguities.fix(held.prior, doubted, self._settings), resolution)
         self._filter.rescale(resolution)
         is_final = held and resolution.fixed and (is_sure(resolution.wrong_fix_probability) or ambiguities.is_far)
-        self._settled = (situation, resolution) if is_final else None
+        self._settled, self._settled_for = resolution if is_final else Resolution(), situation
         return resolution
 
     def _joined(self, new: Candidate, held: Candidate | None, separated: Separated) -> Candidate:
